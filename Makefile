@@ -1,0 +1,54 @@
+# Every target installs what it needs: into .venv, or into the conda environment of
+# environment.yml if that is active.
+PYTHON ?= python3
+ifeq ($(CONDA_DEFAULT_ENV),funk-radon-frames)
+ENV := $(CONDA_PREFIX)
+PINS :=
+else
+ENV := .venv
+PINS := -c constraints.txt
+endif
+PY := "$(ENV)/bin/python"
+INSTALLED := build/installed-$(notdir $(ENV))
+
+NAMES := $(basename $(notdir $(sort $(wildcard notebooks/[0-9]*.ipynb))))
+STAMPS := $(NAMES:%=build/stamps/%)
+SOURCES := $(wildcard frd/*.py frd/data/*)
+
+.PHONY: help figures test lab design clean FORCE
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
+
+figures: $(STAMPS) ## Run the stale notebooks and write figures/
+
+test: $(INSTALLED) ## Run ruff, mypy, the unit tests and nbval
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+	$(PY) -m pytest -q --nbval --nbval-current-env tests frd notebooks
+
+lab: $(INSTALLED) ## Open the notebooks in JupyterLab
+	PATH="$(abspath $(ENV))/bin:$$PATH" $(PY) -m jupyterlab notebooks
+
+design: $(INSTALLED) ## Compute the built-in spherical design again (about 8 minutes)
+	DUCC0_NUM_THREADS=1 OMP_NUM_THREADS=1 $(PY) -u -m frd.designs
+
+clean: ## Remove build/, so that every notebook runs again
+	rm -rf build
+
+# A stamp lists the files that its notebook wrote. It is stale if one of them is gone.
+build/stamps/%: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
+	@mkdir -p $(@D)
+	$(PY) -m frd reproduce . $* > $@.draft
+	@mv $@.draft $@ && touch $@
+missing = $(filter-out $(wildcard $1),$1)
+$(foreach s,$(wildcard $(STAMPS)),$(if $(call missing,$(shell cat $s)),$(eval $s: FORCE)))
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml constraints.txt $(if $(PINS),.venv/pyvenv.cfg)
+	$(PY) -m pip install -q $(PINS) -e ".[notebooks,mri,test]"
+	@mkdir -p build && touch $@

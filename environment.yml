@@ -1,0 +1,25 @@
+# conda env create -f environment.yml && conda activate funk-radon-frames && make figures
+name: funk-radon-frames
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - make
+  - numpy>=2.0
+  - scipy>=1.15
+  - ducc0>=0.39
+  - tqdm>=4.66
+  - matplotlib>=3.9
+  - cartopy>=0.24
+  - jupyter
+  - ipywidgets>=8
+  - papermill>=2.6
+  - pyyaml
+  - dipy>=1.11
+  - pytest
+  - nbval
+  - hypothesis
+  - ruff
+  - mypy

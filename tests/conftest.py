@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import frd
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def design():
+    return frd.Nodes.design()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if "FRD_TEST_DATA" not in os.environ:
+        pytest.skip("FRD_TEST_DATA does not name the folder of published test files")
+    return Path(os.environ["FRD_TEST_DATA"]).resolve()
