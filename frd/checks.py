@@ -1,0 +1,69 @@
+"""Limits, and the checks of arguments that several modules share."""
+
+import warnings
+from collections.abc import Collection
+from importlib.util import find_spec
+from numbers import Integral, Real
+from pathlib import Path
+from sys import _getframe
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+MAX_ROWS = 10_000_000
+MAX_DEGREE = 2000
+MAX_N = 2000
+
+
+def integer(value: object, name: str, low: int, high: int) -> int:
+    """Return `value` if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"{name} must be a whole number, not {value!r}.")
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} must lie between {low} and {high:,}, not {value}.")
+    return int(value)
+
+
+def nonnegative(value: object, name: str) -> float:
+    """Return `value` if it is one finite number, 0 or more."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise ValueError(f"{name} must be one finite number >= 0, not {value!r}.")
+    return float(value)
+
+
+def one_of(value: object, name: str, known: Collection[str]) -> str:
+    """Return `value` if it is among the `known` names."""
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"Unknown {name} {value!r}; use one of: {', '.join(known)}.")
+    return value
+
+
+def numbers(values: ArrayLike, name: str, real: bool = False) -> NDArray:
+    """Return `values` as an array of numbers, without copying an array."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; leave those samples out.")
+    array = np.asarray(values)
+    if array.dtype.kind not in ("biuf" if real else "biufc"):
+        kind = "real numbers" if real else "numbers"
+        raise ValueError(f"{name} must hold {kind}, not {array.dtype}.")
+    return array
+
+
+def warn(message: str) -> None:
+    """Warn of doubtful input, pointing at the user's own line."""
+    level, frame = 1, _getframe()
+    while frame.f_back and Path(frame.f_code.co_filename).parent.name == "frd":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def extra(name: str, *modules: str) -> None:
+    """Check that the modules of an optional extra are installed."""
+    for module in modules:
+        if find_spec(module) is None:
+            raise ModuleNotFoundError(
+                f"This needs {module}, from the extra '{name}'. In a clone of the "
+                f'repository, run: pip install ".[{name}]"'
+            )

@@ -1,0 +1,34 @@
+import literal
+import numpy as np
+import pytest
+from scipy.special import sph_harm_y, sph_harm_y_all
+
+from frd import harmonics
+
+
+@pytest.mark.parametrize("order", [0, 1, 2, 7, 30])
+def test_legendre_agrees_with_scipy(order):
+    theta = np.linspace(0, np.pi, 41)
+    expected = sph_harm_y(np.arange(31)[:, None], order, theta, 0).real
+    assert np.allclose(harmonics.legendre(order, 30, theta), expected, 0, 1e-12)
+
+
+@pytest.mark.parametrize("order", [0, 400, 740, 1500])
+def test_legendre_keeps_its_norm_at_the_highest_degree(order):
+    x, w = np.polynomial.legendre.leggauss(2001)
+    top = harmonics.legendre(order, 2000, np.arccos(x))[-1]
+    assert 2 * np.pi * w @ top**2 == pytest.approx(1, abs=1e-8)  # leggauss's accuracy
+
+
+@pytest.mark.parametrize("lmax", [0, 5, 8])
+def test_synthesis_and_analysis_agree_with_scipy(lmax, rng):
+    xyz, c = literal.scattered(30, rng), harmonics.random(lmax, rng, even=False)
+    Y = sph_harm_y_all(lmax, lmax, *literal.angles(xyz))
+    v = rng.normal(size=(30, 2)) @ [1, 1j]
+    assert np.allclose(harmonics.synthesis(c, xyz), np.tensordot(c, Y, 2), 0, 1e-10)
+    assert np.allclose(harmonics.analysis(v, xyz, lmax), Y.conj() @ v, 0, 1e-10)
+
+
+def test_misshapen_coefficients_are_refused():
+    with pytest.raises(ValueError, match="2 lmax"):
+        harmonics.synthesis(np.ones((3, 3)), [[0, 0, 1]])
