@@ -1,0 +1,130 @@
+"""The frame e_{n,k} = R L b_{n,k} and its duals, one order n at a time."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import roots_jacobi
+
+from . import basis, checks, harmonics
+from .operators import mu
+
+DUALS = ("closed", "finite", "matrix")
+
+#: Singular values of a block below this, relative to the largest, count as zero.
+RANK_TOLERANCE = 1e-10
+
+
+class Frame:
+    """The functions e_{n,k} for (n, k) in J_N, cut at the harmonic degree `lmax`.
+
+    b_{n,k} meets only harmonics of order n. So the real matrices
+    B_n[l, k] = <b_{n,k}, Y_l^n> hold the whole frame: with M = diag(μ_l), the
+    harmonic coefficients of the e_{n,k} are the columns of M B_n. The duals are
+
+    ``"closed"``
+        M⁻¹ B_n. The dual of the whole frame, whose frame operator is (RL)².
+    ``"finite"``
+        The pseudo-inverse of (M B_n)ᵀ. The canonical dual of the finite family.
+    ``"matrix"``
+        B_n G⁻¹ with G = B_nᵀ M B_n, whose square is the finite frame operator in the
+        basis b. G is nearly singular: eigenvalues below `cutoff` are left out.
+
+    Examples
+    --------
+    >>> Frame(N=3, lmax=4).block(0)[:2, 0].round(6)
+    array([ 0.986225, -0.157519])
+    """
+
+    def __init__(self, N: int, lmax: int = 100, cutoff: float = 1e-2) -> None:
+        self.N = checks.integer(N, "N", 1, checks.MAX_N)
+        self.lmax = checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE)
+        self.cutoff = checks.nonnegative(cutoff, "cutoff")
+        # Gauss-Jacobi rules for even and odd n. The integrands are even in cos θ.
+        half = (self.N + self.lmax) // 4 + 1
+        self._rules = []
+        for power in 0.25, 0.75:
+            x, w = roots_jacobi(2 * half, power, power)
+            theta = np.arccos(x[half:])
+            self._rules.append((theta, 2 * w[half:] / np.sin(theta) ** (2 * power)))
+
+    @cached_property
+    def indices(self) -> list[tuple[int, int]]:
+        """The pairs (n, k), in the order of `analysis` and `synthesis`."""
+        return basis.index_set(self.N)
+
+    def degrees(self, n: int) -> NDArray:
+        """Return the degrees l that label the rows of `block`."""
+        return np.arange(abs(n) + n % 2, self.lmax + 1, 2)
+
+    def block(self, n: int) -> NDArray:
+        """Return B_n, with a column for each of ``basis.wavenumbers(n, N)``."""
+        theta, weights = self._rules[n % 2]
+        legendre = harmonics.legendre(abs(n), self.lmax, theta)[self.degrees(n)]
+        profiles = basis.profile(basis.wavenumbers(n, self.N), theta[:, None])
+        return (-1) ** -min(n, 0) * 2 * np.pi * (legendre * weights) @ profiles
+
+    def coefficients(self, n: int, dual: str | None = None) -> NDArray:
+        """Return the harmonic coefficients of the e_{n,k}, or of a dual, as columns."""
+        B, M = self.block(n), mu(self.degrees(n))[:, None]
+        if dual is None:
+            return M * B
+        if checks.one_of(dual, "dual", DUALS) == "closed":
+            return B / M
+        if dual == "finite":
+            return np.linalg.pinv((M * B).T, rtol=RANK_TOLERANCE)
+        values, vectors = np.linalg.eigh(B.T @ (M * B))
+        keep = np.abs(values) > self.cutoff
+        return B @ (vectors[:, keep] / values[keep]) @ vectors[:, keep].T
+
+    def span(self, n: int, pole_term: bool = False) -> NDArray:
+        """Return orthonormal columns that span the e_{n,k} of one order.
+
+        The pole term adds the constant function to the order 0.
+        """
+        columns = self.coefficients(n)
+        if pole_term and n == 0:
+            columns = np.c_[columns, self.degrees(0) == 0]
+        vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+        return vectors[:, values > RANK_TOLERANCE * values.max(initial=0)]
+
+    def analysis(self, c: NDArray, dual: str | None = None) -> NDArray:
+        """Return the <f, e_{n,k}>, or those with a dual, from coefficients c[l, m]."""
+        if len(harmonics.degrees(c)) != self.lmax + 1:
+            raise ValueError(f"Give coefficients up to the frame's lmax, {self.lmax}.")
+        parts = []
+        for n in range(-self.N, self.N + 1):
+            column = c[self.degrees(n), n] if abs(n) <= self.lmax else np.zeros(0)
+            parts.append(column @ self.coefficients(n, dual))
+        return np.concatenate(parts)
+
+    def synthesis(self, a: NDArray, dual: str | None = None) -> NDArray:
+        """Return the coefficients c[l, m] of Σ a_{n,k} e_{n,k}, or with a dual."""
+        if np.shape(a) != (len(self.indices),) or not np.isfinite(a).all():
+            raise ValueError(f"Give {len(self.indices)} finite numbers, one an index.")
+        c, orders = harmonics.zeros(self.lmax), np.array(self.indices)[:, 0]
+        for n in np.unique(orders[(a != 0) & (np.abs(orders) <= self.lmax)]).tolist():
+            c[self.degrees(n), n] = self.coefficients(n, dual) @ a[orders == n]
+        return c
+
+    def e(self, n: int, k: int, xyz: ArrayLike, dual: str | None = None) -> NDArray:
+        """Evaluate e_{n,k}, or one of its duals, at unit vectors (..., 3)."""
+        if (n, k) not in self.indices:
+            raise ValueError(
+                f"({n}, {k}) is not in J_{self.N}: choose |n| <= {self.N} and "
+                f"1 <= k <= {self.N} with n + k odd. For even n + k, e is zero."
+            )
+        a = np.array([index == (n, k) for index in self.indices], float)
+        return harmonics.synthesis(self.synthesis(a, dual), xyz)
+
+    def bounds(self, degree: int) -> tuple[float, float]:
+        """Return the best frame bounds on even polynomials up to `degree`.
+
+        They approach the bounds of the whole frame, 1/2 and 2/π, as N and `degree`
+        grow. The lower one is 0 where the finite family misses such a polynomial.
+        """
+        spectrum: list[float] = []
+        for n in range(checks.integer(degree, "degree", 0, self.lmax) + 1):
+            rows = self.coefficients(n)[self.degrees(n) <= degree] * (n <= self.N)
+            spectrum.extend(np.linalg.eigvalsh(rows @ rows.T))
+        return max(float(min(spectrum)), 0.0), float(max(spectrum))

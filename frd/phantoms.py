@@ -1,0 +1,125 @@
+"""Even test functions whose transforms are known in closed form, and noise."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import i0e
+
+from . import checks
+from .sphere import directions, from_angles
+
+
+class Phantom(ABC):
+    """A sum of bumps, each symmetric about an axis x.
+
+    `terms` has a row for each bump: azimuth and colatitude of x, a parameter for its
+    shape, and its height.
+    """
+
+    TERMS: ArrayLike
+    SHAPES: tuple[float, float]
+
+    def __init__(self, terms: ArrayLike | None = None) -> None:
+        rows = np.array(self.TERMS if terms is None else terms, float, ndmin=2)
+        low, high = self.SHAPES
+        if rows.shape[1:] != (4,) or not np.isfinite(rows).all():
+            raise ValueError("Give finite rows of azimuth, colatitude, shape, height.")
+        if not ((low <= rows[:, 2]) & (rows[:, 2] < high)).all():
+            raise ValueError(f"A bump's shape parameter must lie in [{low}, {high}).")
+        self.centres = from_angles(rows[:, 0], rows[:, 1])
+        self.shapes, self.heights = rows[:, 2], rows[:, 3]
+
+    def __call__(self, xyz: ArrayLike) -> NDArray:
+        """Evaluate f at unit vectors of shape (..., 3)."""
+        return self._bump(np.abs(directions(xyz) @ self.centres.T)) @ self.heights
+
+    def transform(self, xyz: ArrayLike) -> NDArray:
+        """Evaluate Rf from its closed form."""
+        r2 = np.maximum(1 - (directions(xyz) @ self.centres.T) ** 2, 0)
+        return self._circle_mean(r2) @ self.heights
+
+    def rotated(self, matrix: ArrayLike) -> Self:
+        """Return the function turned by a 3 x 3 rotation matrix."""
+        q = np.asarray(matrix, float)
+        if q.shape != (3, 3) or not np.allclose(q @ q.T, np.eye(3), atol=1e-6):
+            raise ValueError("Give an orthogonal 3 x 3 matrix: Rotation.as_matrix().")
+        turned = copy(self)
+        turned.centres = directions(self.centres @ q.T)
+        return turned
+
+    @abstractmethod
+    def _bump(self, t: NDArray) -> NDArray:
+        """Return each bump at t = |ξ·x|."""
+
+    @abstractmethod
+    def _circle_mean(self, r2: NDArray) -> NDArray:
+        """Return each bump's transform at r² = 1 - (ξ·x)²."""
+
+
+class Splines(Phantom):
+    """Quadratic splines (t - h)²/(1 - h)² for ``t = |ξ·x| > h``, as in the paper.
+
+    The paper gives no parameters. The defaults are those of a 2017 demo in MTEX by
+    Felix Bartel. They fit the paper, but its authors have not confirmed them.
+    """
+
+    SHAPES = (0, 1)
+    TERMS = (
+        (0.0, 0.0, 0.6, 0.6),
+        (0.5, 2.2, 0.98, -0.7),
+        (1.3, 2.2, 0.98, -0.7),
+        (0.9, 1.5, 0.9, 0.4),
+        (0.6, 1.6, 0.9, 0.4),
+        (1.2, 1.6, 0.9, 0.4),
+    )
+
+    def _bump(self, t: NDArray) -> NDArray:
+        return (np.maximum(t - self.shapes, 0) / (1 - self.shapes)) ** 2
+
+    def _circle_mean(self, r2: NDArray) -> NDArray:
+        h = self.shapes
+        root = np.sqrt(np.maximum(r2 - h**2, 0))
+        angle = np.arctan2(root, h)  # arccos(h/r), and 0 where the circle misses
+        return ((r2 + 2 * h**2) * angle - 3 * h * root) / (np.pi * (1 - h) ** 2)
+
+
+class Lobes(Phantom):
+    """Smooth lobes exp(-κ (1 - t²)), a model of crossing fibres.
+
+    The transform of one lobe is exp(-κ + κr²/2) I₀(κr²/2). No default lobe sits on
+    a pole, and none has an edge.
+    """
+
+    SHAPES = (0, np.inf)
+    TERMS = ((0.3, 1.0, 30, 1.0), (2.0, 1.3, 12, 0.7), (4.0, 0.5, 5, 0.4))
+
+    def _bump(self, t: NDArray) -> NDArray:
+        return np.exp(-self.shapes * (1 - t**2))
+
+    def _circle_mean(self, r2: NDArray) -> NDArray:
+        return np.exp(-self.shapes * (1 - r2)) * i0e(self.shapes * r2 / 2)
+
+
+def noise_std(g: ArrayLike, level: float, scale: str = "max") -> float:
+    """Return `level` times the largest (``"max"``) or the ``"rms"`` size of g."""
+    size = np.abs(checks.numbers(g, "g"))
+    if not np.isfinite(size).all():
+        raise ValueError("g holds NaN or infinity; leave those samples out.")
+    by_max = checks.one_of(scale, "noise scale", ("max", "rms")) == "max"
+    reference = size.max() if by_max else np.sqrt(np.mean(size**2))
+    return checks.nonnegative(level, "The noise level") * float(reference)
+
+
+def add_noise(
+    g: NDArray,
+    level: float,
+    rng: np.random.Generator,
+    scale: str = "max",
+    draws: int | None = None,
+) -> NDArray:
+    """Return g plus real Gaussian noise of `noise_std`; `draws` adds a first axis."""
+    shape = np.shape(g) if draws is None else (draws, *np.shape(g))
+    return g + noise_std(g, level, scale) * rng.standard_normal(shape)
