@@ -1,0 +1,116 @@
+import literal
+import numpy as np
+import pytest
+
+import frd
+from frd.phantoms import Splines
+
+MULTIPLIERS = {
+    "tikhonov": lambda s: s / (0.2 + s**2),
+    "tikhonov-sigma": lambda s: 1 / (0.2 + s),
+    "smoothing": lambda s: s / np.sqrt(s**2),
+    "sobolev": lambda s: 1 / s / (1 + (0.2 / s**2) ** 5),
+    "cutoff": lambda s: (s**2 >= 0.2) / s,
+}
+
+
+@pytest.fixture(scope="module")
+def solver():
+    return frd.Solver(frd.Nodes.gauss(10), N=6)
+
+
+@pytest.mark.parametrize("filter", MULTIPLIERS)
+@pytest.mark.parametrize("method", ["paper", "frame", "svd"])
+@pytest.mark.parametrize("N, lmax, grid", [(4, 10, 10), (5, 12, 90)])
+def test_agrees_with_the_literal_algorithm(N, lmax, grid, method, filter, rng):
+    nodes = frd.Nodes.gauss(grid)
+    g = rng.normal(size=(len(nodes), 2)) @ [1, 1j]
+    rec = frd.Solver(nodes, N, lmax, method).solve(g, 0.2, filter)
+    f = literal.invert(
+        nodes.xyz, nodes.weights, g, N, lmax, method, MULTIPLIERS[filter]
+    )
+    assert np.allclose(rec.values, f, 0, 1e-9)
+    assert np.allclose(rec(nodes.xyz[:50]), f[:50], 0, 1e-9)
+
+
+@pytest.mark.parametrize("method", ["paper", "frame", "svd"])
+def test_the_default_N_loses_nothing(method, rng):
+    nodes = frd.Nodes.gauss(12)
+    f, g = literal.polynomial(12, nodes.xyz, rng)
+    assert np.allclose(frd.Solver(nodes, method=method).solve(g).values, f, 0, 1e-9)
+
+
+def test_a_frame_beyond_lmax_spans_everything():
+    frame = frd.Frame(13, 12)
+    assert all(frame.span(n, True).shape[1] == len(frame.degrees(n)) for n in range(13))
+
+
+@pytest.mark.parametrize(
+    "method, N, error",
+    [
+        ("paper", 25, 0.0314),
+        ("paper", 40, 0.0166),
+        ("frame", 25, 0.0197),
+        ("frame", 40, 0.0061),
+    ],
+)
+def test_errors_on_exact_data_agree_with_reference_values(design, method, N, error):
+    f = Splines()
+    rec = frd.Solver(design, N, method=method).solve(f.transform(design.xyz), alpha=0)
+    assert design.error(rec.values, f(design.xyz)) == pytest.approx(error, abs=5e-5)
+
+
+@pytest.mark.parametrize("filter", MULTIPLIERS)
+def test_alpha_zero_is_no_filter(solver, filter, rng):
+    g = rng.normal(size=len(solver.nodes))
+    assert np.allclose(
+        solver.solve(g, 0, filter).values, solver.solve(g, 1e-14, "tikhonov").values
+    )
+
+
+def test_forward_is_not_cut_at_N_and_ignores_the_odd_part(solver, rng):
+    xyz = np.r_[solver.nodes.xyz, literal.scattered(7, rng)]
+    f, g = literal.polynomial(10, xyz, rng)
+    f = (f + xyz[:, 0] ** 3)[:-7]
+    assert np.allclose(solver.forward(f), g[:-7])
+    assert np.allclose(solver.forward(1j * f, xyz[-7:]), 1j * g[-7:])
+
+
+def test_forward_is_self_adjoint(solver, rng):
+    f, h = rng.normal(size=(2, len(solver.nodes)))
+    w = solver.nodes.weights
+    assert solver.forward(f) * w @ h == pytest.approx(solver.forward(h) * w @ f)
+
+
+@pytest.mark.parametrize("noise", [1e-7, 0.1])
+def test_the_residual_is_that_at_the_nodes(solver, noise, rng):
+    nodes = solver.nodes
+    g = 1 + noise * rng.normal(size=len(nodes))
+    rec = solver.solve(g, 1e-3)
+    assert np.allclose(rec.transform(nodes.xyz), solver.forward(rec.values), 0, 1e-11)
+    direct = nodes.norm(solver.forward(rec.values) - g) / np.sqrt(4 * np.pi)
+    assert rec.residual == pytest.approx(direct, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"N": 0}, "N must lie between 1"),
+        ({"N": 2.5}, "whole number"),
+        ({"N": 10**9}, "2,000"),
+        ({"lmax": -2}, "lmax must"),
+        ({"lmax": 40}, "lmax"),
+        ({"method": "fast"}, "frame, paper, svd"),
+        ({"filter": "box", "alpha": 0}, "sobolev, cutoff"),
+        ({"filter": lambda ell, alpha: 1}, "one real factor for each"),
+        ({"filter": lambda ell, alpha: ell * np.nan}, "NaN"),
+        ({"alpha": -1}, ">= 0"),
+        ({"alpha": np.nan}, "finite"),
+        ({"alpha": "best"}, "auto, discrepancy"),
+        ({"alpha": "discrepancy"}, "needs noise"),
+        ({"alfa": 1}, "Unknown option"),
+    ],
+)
+def test_bad_options_are_refused(solver, options, message):
+    with pytest.raises(ValueError, match=message):
+        frd.invert(solver.nodes, np.ones(len(solver.nodes)), **options)
