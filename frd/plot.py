@@ -1,0 +1,194 @@
+"""Maps of functions on the sphere, and the one style of all figures."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from io import BytesIO
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from . import checks
+from .sphere import from_angles, to_angles
+
+checks.extra("plot", "matplotlib", "cartopy")
+
+import cartopy.crs as ccrs  # noqa: E402
+import matplotlib as mpl  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.ticker import MaxNLocator  # noqa: E402
+from PIL import Image  # noqa: E402
+
+#: Okabe and Ito's colours, which readers with any colour vision can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+STYLE: Any = {
+    "axes.prop_cycle": f"cycler(color={[colour[1:] for colour in COLOURS]})",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+}
+_GLOBE = ccrs.Globe(ellipse=None, semimajor_axis=6.4e6, semiminor_axis=6.4e6)
+_LON_LAT = ccrs.PlateCarree(globe=_GLOBE)
+PROJECTIONS = {
+    "mollweide": ccrs.Mollweide(globe=_GLOBE),
+    "globe": ccrs.Orthographic(50, 20, globe=_GLOBE),
+}
+
+
+class Panel(NamedTuple):
+    """One map. Panels with the same `scale` share their colours.
+
+    `data` is a real function of unit vectors, or a pair of nodes (M, 3) and values
+    there. Colours are centred on zero, unless `signed` is false.
+    """
+
+    title: str
+    data: Callable[[NDArray], NDArray] | tuple[NDArray, NDArray]
+    scale: str | None = None
+    signed: bool = True
+
+
+def charts(columns: int = 1, rows: int = 1, height: float = 3.6, **options: Any) -> Any:
+    """Return a figure and its axes in the project's style, as `plt.subplots` does."""
+    mpl.rcParams.update(STYLE)
+    figure = Figure((min(10, 6.5 * columns), height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def maps(
+    panels: Sequence[Panel],
+    columns: int = 3,
+    projection: str = "mollweide",
+    title: str = "",
+) -> Figure:
+    """Draw maps in a grid: ``"mollweide"`` for the whole sphere, or ``"globe"``.
+
+    North (+z) is up. Mollweide maps have +x at the centre and +y to its right. The
+    grid lines are 30° apart.
+    """
+    crs = PROJECTIONS[checks.one_of(projection, "projection", PROJECTIONS)]
+    mpl.rcParams.update(STYLE)
+    # Lengths are in inches: a cell holds a title, a map and its colour bar.
+    rows, flat = -(-len(panels) // columns), projection == "mollweide"
+    cell = min(10 / columns, 5 if flat else 3.3)
+    wide = cell - (0.15 if flat else 0.5)
+    tall = wide / 2 if flat else wide
+    figure = Figure((cell * columns, (tall + 0.95) * rows + 0.3 * bool(title)))
+    figure.suptitle(title, y=1 - 0.1 / figure.get_figheight(), fontsize=10)
+    inches = np.tile(figure.get_size_inches(), 2)
+    images = [_image(panel, projection) for panel in panels]
+    for i, (panel, image) in enumerate(zip(panels, images)):
+        shared = [
+            v for p, v in zip(panels, images) if p.scale and p.scale == panel.scale
+        ]
+        top = max(np.nanmax(np.abs(v), initial=0) for v in [image, *shared]) or 1
+        colours: Any = {
+            "cmap": mpl.colormaps["RdBu_r" if panel.signed else "viridis"].resampled(
+                101
+            ),
+            "vmin": -top if panel.signed else 0,
+            "vmax": top,
+        }
+        left = (i % columns + 0.5) * cell - wide / 2
+        bottom = (rows - 1 - i // columns) * (tall + 0.95) + 0.52
+        ax: Any = figure.add_axes((left, bottom, wide, tall) / inches, projection=crs)
+        ax.set_global()
+        if image.ndim == 2:
+            extent = (*crs.x_limits, *crs.y_limits)
+            art = ax.imshow(
+                image, extent=extent, origin="lower", interpolation="none", **colours
+            )
+        else:
+            x, y = project(cast(tuple, panel.data)[0], projection)
+            size = min(1200 * wide * tall / len(x), 45)
+            art = ax.scatter(
+                x, y, size, image, edgecolors="0.3", linewidths=0.3, **colours
+            )
+        ax.plot(*_graticule(projection), color="0.45", linewidth=0.3, alpha=0.6)
+        ax.set_title(panel.title)
+        bar = ax.inset_axes((0.15, -0.2 / tall, 0.7, 0.09 / tall))
+        figure.colorbar(art, bar, orientation="horizontal", ticks=MaxNLocator(4))
+        bar.tick_params(labelsize=8)
+    return figure
+
+
+def sample(f: Callable[[NDArray], NDArray], projection: str = "mollweide") -> NDArray:
+    """Evaluate f at the pixels of a map, which avoids seams and polar artefacts."""
+    xyz, inside = _pixels(projection)
+    values = f(xyz)
+    if np.iscomplexobj(values):
+        raise ValueError("A map shows real values; take .real or abs first.")
+    image = np.full(inside.shape, np.nan)
+    image[inside] = values
+    return image
+
+
+def project(xyz: NDArray, projection: str = "mollweide") -> NDArray:
+    """Return the map coordinates x and y of unit vectors; NaN behind a globe."""
+    azimuth, colatitude = np.degrees(to_angles(xyz))
+    points = PROJECTIONS[projection].transform_points(
+        _LON_LAT, azimuth, 90 - colatitude
+    )
+    return np.where(np.isfinite(points), points, np.nan)[:, :2].T
+
+
+def literal(text: str) -> str:
+    """Keep a user's text from being read as mathematics in a title."""
+    return text.replace("$", r"\$")
+
+
+def save(figure: Figure, target: Path | BinaryIO, format: str = "png") -> None:
+    """Write a PNG or PDF whose bytes depend on nothing but the picture."""
+    if format == "pdf":
+        stamps = dict.fromkeys(["Creator", "Producer", "CreationDate"])
+        figure.savefig(target, format="pdf", metadata=stamps)
+        return
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=120)
+    # A palette makes the file a third of the size.
+    picture = Image.open(buffer).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(target, "png")
+
+
+def _image(panel: Panel, projection: str) -> NDArray:
+    """Return a panel's pixels, or its values if the nodes are few enough for dots."""
+    if callable(panel.data):
+        return sample(panel.data, projection)
+    xyz, values = panel.data
+    if len(xyz) <= 2000:
+        return np.asarray(values)
+    tree, reach = KDTree(xyz), max(0.01, 6 / np.sqrt(len(xyz)))
+    padded = np.r_[values, np.nan]  # a pixel far from all nodes stays blank
+    return sample(
+        lambda x: padded[tree.query(x, distance_upper_bound=reach)[1]], projection
+    )
+
+
+@cache
+def _pixels(projection: str) -> tuple[NDArray, NDArray]:
+    crs = PROJECTIONS[projection]
+    shape = (240, 480) if projection == "mollweide" else (360, 360)
+    v, u = np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in shape), indexing="ij")
+    # Pixels just outside take the colour of the rim, so that the edge is smooth.
+    radius = np.hypot(u, v)
+    inside = radius < 1.02
+    u, v = (w[inside] / np.maximum(radius[inside] / 0.9999, 1) for w in (u, v))
+    points = _LON_LAT.transform_points(crs, u * crs.x_limits[1], v * crs.y_limits[1])
+    return from_angles(np.radians(points[:, 0]), np.radians(90 - points[:, 1])), inside
+
+
+@cache
+def _graticule(projection: str) -> NDArray:
+    t, lines = np.linspace(-0.9999, 0.9999, 121), np.radians(np.arange(30, 180, 30))
+    curves = [from_angles(np.pi * t, theta) for theta in lines]
+    curves += [
+        from_angles(a, np.pi / 2 * (1 + t)) for a in np.arange(-5, 7) * np.pi / 6
+    ]
+    return np.hstack([np.c_[project(c, projection), [np.nan] * 2] for c in curves])

@@ -1,0 +1,64 @@
+"""What a notebook shows and keeps: figures, tables, and a JSON of its numbers."""
+
+import json
+from collections.abc import Iterable, Sequence
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from IPython.display import Image, Markdown, display
+from matplotlib.figure import Figure
+
+from . import plot
+from .files import replacing
+
+
+class Report:
+    """The outputs of the notebook `name`. With no `folder`, they are only shown."""
+
+    def __init__(self, name: str, folder: str | None = None) -> None:
+        self.name, self.folder = name, folder
+        self._numbers: dict[str, Any] = {}
+
+    def figure(self, figure: Figure, name: str, pdf: bool = False) -> None:
+        """Show a figure, and keep it as PNG and perhaps as PDF."""
+        for format in ["png", "pdf"] if pdf and self.folder else ["png"]:
+            buffer = BytesIO()
+            plot.save(figure, buffer, format)
+            self._write(f"{self.name[:2]}_{name}.{format}", buffer.getvalue())
+            if format == "png":
+                display(Image(buffer.getvalue(), alt=name.replace("_", " ")))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Show a table, with floats to three significant digits."""
+        lines = [header, ["---"] * len(header), *rows]
+        cells = [
+            [f"{x:#.3g}" if isinstance(x, float) else str(x) for x in r] for r in lines
+        ]
+        display(Markdown("\n".join(f"| {' | '.join(row)} |" for row in cells)))
+
+    def keep(self, **numbers: Any) -> None:
+        """Add numbers, or lists and dictionaries of them, to the notebook's JSON."""
+        self._numbers |= _rounded(numbers)
+        text = json.dumps(self._numbers, indent=1, allow_nan=False) + "\n"
+        self._write(f"{self.name}.json", text.encode())
+
+    def _write(self, name: str, content: bytes) -> None:
+        if self.folder is not None:
+            Path(self.folder).mkdir(parents=True, exist_ok=True)
+            with replacing(Path(self.folder, name)) as draft:
+                draft.write_bytes(content)
+
+
+def _rounded(value: Any) -> Any:
+    """Keep five digits, which every processor agrees on."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.5g}") if np.isfinite(value) else None
+    return value

@@ -1,0 +1,33 @@
+from io import BytesIO
+
+import numpy as np
+import pytest
+
+from frd import plot
+
+
+def test_maps_have_north_up_and_y_to_the_right():
+    x, y, z = (plot.sample(lambda xyz, i=i: xyz[:, i]) for i in range(3))
+    rows, columns = x.shape
+    assert x[rows // 2, columns // 2] > 0.99
+    assert y[rows // 2, 3 * columns // 4] > 0.99
+    assert z[-1, columns // 2] > 0.99  # the image's origin is below
+
+
+def test_panels_share_a_scale_centred_on_zero():
+    panels = [
+        plot.Panel("", lambda x, s=s: np.full(len(x), s), key)
+        for s, key in zip((1, 3, 2), ("a", "a", None))
+    ]
+    limits = [ax.images[0].get_clim() for ax in plot.maps(panels).axes]
+    assert limits == [(-3, 3), (-3, 3), (-2, 2)]
+
+
+@pytest.mark.parametrize("format", ["png", "pdf"])
+def test_saved_bytes_repeat_and_titles_stay_text(format):
+    files = BytesIO(), BytesIO()
+    for file in files:
+        panel = plot.Panel(plot.literal(r"$\no such$"), (np.eye(3), np.arange(3)))
+        plot.save(plot.maps([panel], projection="globe"), file, format)
+    assert files[0].getvalue() == files[1].getvalue()
+    assert b"Matplotlib" not in files[0].getvalue()

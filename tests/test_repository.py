@@ -1,0 +1,56 @@
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = {
+        "python" + project["requires-python"],
+        "pip",
+        "make",
+        *project["dependencies"],
+    }
+    for extra in "plot", "notebooks", "mri", "test":
+        wanted |= {r for r in project["optional-dependencies"][extra] if "[" not in r}
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert set(environment["dependencies"]) == wanted
+    assert (
+        f"(CONDA_DEFAULT_ENV),{environment['name']})" in (ROOT / "Makefile").read_text()
+    )
+
+
+def test_constraints_hold_names_and_versions_only():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    assert lines and all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
+
+
+def test_importing_frd_loads_no_plotting_or_notebook_tools():
+    code = "import frd, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "frd.solver" in loaded
+    assert not {"matplotlib", "cartopy", "papermill"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem
+)
+def test_notebooks_are_committed_fully_run_and_clean(path):
+    cells = [c for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
+    assert [c.execution_count for c in cells] == list(range(1, len(cells) + 1))
+    tags = [tag for cell in cells for tag in cell.metadata.get("tags", [])]
+    assert tags.count("parameters") == 1 and "injected-parameters" not in tags
+    assert any("assert " in cell.source for cell in cells)
+    for output in (output for cell in cells for output in cell.outputs):
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        text = output.get("text") or output.data.get("text/markdown", "")
+        assert not re.search(r"(^|\s)/\w+/|\d\d:\d\d:\d\d", text)
+    assert (ROOT / "figures" / f"{path.stem}.json").exists()
