@@ -75,6 +75,10 @@ class Fit:
         """Return each coefficient's variance under independent noise of variance 1."""
         return np.full(self.space.size, self.unit)
 
+    def explained(self) -> float:
+        """Return the mean squared norm of the fit to such noise."""
+        return self.space.size * self.unit
+
     def modes(self) -> Modes | None:
         """Return orthonormal modes, unless the space's own functions serve."""
         return None

@@ -35,11 +35,12 @@ class Splitter:
         # space, and within the axes.
         self._spare, self._repeats = axes - fit.space.size, len(fit.nodes) - axes
         between = fit.axis_variance @ fit.mass
-        self._outside = between - fit.space.size * fit.unit
+        self._outside = between - fit.explained()
         self._within = 4 * np.pi - between
         self._paired = bool(fit.nodes.axes.paired.any())
         self._odd, self._leak, self._visible = self._odd_polynomials()
-        self._finest = 1.0 * (fit.space.degree > np.quantile(fit.space.degree, 0.8))
+        degree = fit.space.degree
+        self._finest = 1.0 * (degree > max(np.quantile(degree, 0.8) - 0.5, 5))
 
     def __call__(self, rows: NDArray, parts: int) -> Split:
         """Split real rows [row, node], of which every `parts` form one data set."""
@@ -79,11 +80,7 @@ class Splitter:
         variance = np.where(energy > rounding, energy, 0) / np.where(
             expected > 0, expected, np.nan
         )
-        if self._finest.sum() >= 200:
-            # The misfit also holds the orders above N. Quieter fine detail shows that.
-            finest = _energy(fitted, self._finest) / (self._finest.sum() * fit.unit)
-            finest = per_set(finest, parts)
-            variance = np.where(finest < 0.6 * variance, finest, variance)
+        variance = self._with_finest(variance, fitted, parts)
 
         odd_energy = leaks * odd_norm + uneven * within
         odd_energy[odd_energy < 4 * np.pi * variance + 1e-12 * total] = 0
@@ -98,6 +95,23 @@ class Splitter:
             np.where(copied, len(fit.nodes) / len(fit.mass), 1),
             np.minimum(odd_energy / np.where(total > 0, total, 1), 1),
         )
+
+    def _with_finest(self, variance: NDArray, fitted: NDArray, parts: int) -> NDArray:
+        """Correct an estimate of the noise by the finest detail of the fit."""
+        count, spare = self._finest.sum(), self._spare
+        power = per_set(_energy(fitted, self._finest), parts)
+        if count and 0 < spare < 100:
+            # So few values can be quiet by chance, and too little smoothing costs far
+            # more than too much. Pool them with the detail, unless that is signal.
+            finest = power / (self._finest @ self.fit.variance())
+            pooled = (spare * variance + count * finest) / (spare + count)
+            same = finest < fdtri(count, spare, 0.999) * variance
+            return np.where(same, pooled, variance)
+        if count >= 200:
+            # The misfit also holds the orders above N. Quieter detail shows that.
+            finest = power / (count * self.fit.unit)
+            return np.where(finest < 0.6 * variance, finest, variance)
+        return variance
 
     def _odd_polynomials(self) -> tuple[NDArray, NDArray, NDArray]:
         """Find the odd polynomials that the nodes can tell from the space.

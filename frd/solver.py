@@ -1,6 +1,6 @@
 """Solve Rf = g from values at nodes."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks, filters
 from .batches import Batch, scratch, store
-from .fit import Fit
 from .inverses import HarmonicInverse, Inverse
 from .nodes import Nodes
 from .noise import Splitter, per_set
 from .operators import eigenvalue
 from .reconstruction import Reconstruction
 from .regulariser import RULES, Regulariser
+from .resolution import fit_for, integrates
 from .sphere import directions
-from .transforms import Transform, even_harmonics
+from .transforms import Space, Transform, even_harmonics
+from .trig import TrigInverse
 
-METHODS = ("frame", "paper", "svd")
+METHODS = ("frame", "paper", "svd", "trig")
 
 
 class Solver:
@@ -29,16 +30,18 @@ class Solver:
     Parameters
     ----------
     nodes : Nodes or array, shape (M, 3)
-        Where g is sampled.
+        Where g is sampled. Nodes that are no quadrature rule get a least-squares fit.
     N : int, optional
         The frame is cut at ``|n|, k <= N``, or for ``"svd"`` the harmonics at degree
         N. By default nothing below `lmax` is lost.
     lmax : int, optional
         The highest harmonic degree; an odd one counts as the even one below it.
-        By default, the highest that the nodes determine stably.
+        By default, the highest that the nodes determine stably: half the degree of a
+        quadrature rule, and on other nodes at most 100 or N.
     method : str
         ``"frame"``: the finite dual frame, with the pole term. ``"paper"``: the
-        paper's series, cut at N. ``"svd"``: plain harmonics.
+        paper's series, cut at N. ``"svd"``: plain harmonics. ``"trig"``: penalised
+        least squares in the basis b, which uses no harmonics.
 
     Examples
     --------
@@ -62,16 +65,17 @@ class Solver:
             lmax = checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE)
         self.nodes = nodes if isinstance(nodes, Nodes) else Nodes(nodes)
         self._inverse: Inverse
-        # SETUP
-        self.lmax = (self.nodes.degree // 2 if lmax is None else lmax) // 2 * 2
-        if 2 * self.lmax > self.nodes.degree:
-            raise ValueError(
-                f"These nodes are exact to degree {self.nodes.degree}, which carries "
-                f"lmax = {self.nodes.degree // 2} at most."
+        if method == "trig":
+            inverses = cache(partial(TrigInverse, self.N))
+            self.lmax, self._fit = fit_for(
+                self.nodes, lmax, self.N, lambda degree: inverses(degree).space, False
             )
-        self._fit = Fit(even_harmonics(self.lmax, N), self.nodes, self.nodes.weights)
-        self._inverse = HarmonicInverse(self._fit.space, self.lmax, self.N, method)
-        # END
+            self._inverse = inverses(self.lmax)
+        else:
+            self.lmax, self._fit = fit_for(self.nodes, lmax, self.N, self._harmonics)
+            self._inverse = HarmonicInverse(self._fit.space, self.lmax, self.N, method)
+        if method == "svd" and self.N and self.N > self.lmax + 1:
+            checks.warn(f"N = {N} is above lmax, so harmonics stop at {self.lmax}.")
         self._split = Splitter(self._fit)
         self._evaluate = self._inverse.evaluator(self._fit.transform)
         self._regularisers: dict[str, Regulariser] = {}
@@ -195,11 +199,15 @@ class Solver:
 
     @cached_property
     def _forward_split(self) -> Splitter:
-        # FORWARD
-        if self._fit.space.orders > self.lmax:
+        if self.method != "trig" and self._fit.space.orders > self.lmax:
             return self._split
-        return Splitter(Fit(even_harmonics(self.lmax), self.nodes, self.nodes.weights))
-        # END
+        return Splitter(fit_for(self.nodes, self.lmax, None, even_harmonics)[1])
+
+    def _harmonics(self, degree: int) -> Space:
+        # Only a quadrature rule keeps the orders above N from leaking into the rest.
+        return even_harmonics(
+            degree, self.N if integrates(self.nodes, degree) else None
+        )
 
     def _regulariser(self, filter: str | filters.Filter) -> Regulariser:
         if isinstance(filter, str) and filter in self._regularisers:

@@ -126,14 +126,14 @@ class Transform:
     """Synthesis of a space at fixed points: by one matrix if small, else by FFTs."""
 
     def __init__(self, space: Space, xyz: NDArray, eps: float = 3e-13) -> None:
-        self.space, self._xyz, self._eps = space, xyz, eps
+        self.space, self.xyz, self.eps = space, xyz, eps
         work = space.orders * max(space.slots, space.count) * len(xyz)
         small = space.table.size and work <= 500_000
         self._matrix = space.matrix(xyz) if small else None
 
     @cached_property
     def _plan(self) -> fourier.Plan:
-        return fourier.Plan(self._xyz, self.space.orders, self.space.count, self._eps)
+        return fourier.Plan(self.xyz, self.space.orders, self.space.count, self.eps)
 
     def synthesis(self, c: NDArray) -> NDArray:
         """Return the values [set, point] of the functions with coefficients `c`."""
