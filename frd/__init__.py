@@ -6,6 +6,7 @@ from .nodefiles import read_nodes
 from .nodes import Nodes
 from .reconstruction import Reconstruction
 from .solver import Solver, invert
+from .tables import Table, read_table
 
 __version__ = "1.0.0"
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Nodes",
     "Reconstruction",
     "Solver",
+    "Table",
     "basis",
     "filters",
     "harmonics",
@@ -20,5 +22,6 @@ __all__ = [
     "operators",
     "phantoms",
     "read_nodes",
+    "read_table",
     "sphere",
 ]

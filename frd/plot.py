@@ -18,7 +18,7 @@ checks.extra("plot", "matplotlib", "cartopy")
 import cartopy.crs as ccrs  # noqa: E402
 import matplotlib as mpl  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
-from matplotlib.ticker import MaxNLocator  # noqa: E402
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter  # noqa: E402
 from PIL import Image  # noqa: E402
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
@@ -34,6 +34,7 @@ STYLE: Any = {
     "lines.markersize": 4,
     "pdf.fonttype": 42,
 }
+_TICKS = StrMethodFormatter("{x:g}")
 _GLOBE = ccrs.Globe(ellipse=None, semimajor_axis=6.4e6, semiminor_axis=6.4e6)
 _LON_LAT = ccrs.PlateCarree(globe=_GLOBE)
 PROJECTIONS = {
@@ -89,10 +90,9 @@ def maps(
             v for p, v in zip(panels, images) if p.scale and p.scale == panel.scale
         ]
         top = max(np.nanmax(np.abs(v), initial=0) for v in [image, *shared]) or 1
+        name = "RdBu_r" if panel.signed else "viridis"
         colours: Any = {
-            "cmap": mpl.colormaps["RdBu_r" if panel.signed else "viridis"].resampled(
-                101
-            ),
+            "cmap": mpl.colormaps[name].resampled(101),
             "vmin": -top if panel.signed else 0,
             "vmax": top,
         }
@@ -114,7 +114,8 @@ def maps(
         ax.plot(*_graticule(projection), color="0.45", linewidth=0.3, alpha=0.6)
         ax.set_title(panel.title)
         bar = ax.inset_axes((0.15, -0.2 / tall, 0.7, 0.09 / tall))
-        figure.colorbar(art, bar, orientation="horizontal", ticks=MaxNLocator(4))
+        ticks = MaxNLocator(4 if 1e-3 < top < 1e5 else 2)
+        figure.colorbar(art, bar, orientation="horizontal", ticks=ticks, format=_TICKS)
         bar.tick_params(labelsize=8)
     return figure
 
@@ -152,9 +153,11 @@ def save(figure: Figure, target: Path | BinaryIO, format: str = "png") -> None:
         return
     buffer = BytesIO()
     figure.savefig(buffer, format="png", dpi=120)
-    # A palette makes the file a third of the size.
+    # A palette makes the file a third of the size, unless it would spoil the colours.
     picture = Image.open(buffer).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(target, "png")
+    small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    change = np.abs(np.asarray(small.convert("RGB"), float) - picture).mean()
+    (small if change < 1.5 else picture).save(target, "png")
 
 
 def _image(panel: Panel, projection: str) -> NDArray:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from io import BytesIO
+from io import BytesIO, StringIO
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from . import plot
 from .files import replacing
+from .tables import Table
 
 
 class Report:
@@ -37,6 +38,12 @@ class Report:
             [f"{x:#.3g}" if isinstance(x, float) else str(x) for x in r] for r in lines
         ]
         display(Markdown("\n".join(f"| {' | '.join(row)} |" for row in cells)))
+
+    def csv(self, table: Table, name: str) -> None:
+        """Keep a table as CSV."""
+        buffer = StringIO()
+        table.write(buffer)
+        self._write(f"{self.name[:2]}_{name}.csv", buffer.getvalue().encode())
 
     def keep(self, **numbers: Any) -> None:
         """Add numbers, or lists and dictionaries of them, to the notebook's JSON."""

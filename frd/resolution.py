@@ -97,7 +97,7 @@ def _warn_of_gap(nodes: Nodes, degree: int) -> None:
     # Random axes leave a larger share of the sphere empty once in hundreds of tries.
     if gap > np.radians(10) and axes * (1 - np.cos(gap)) > np.log(axes) + 8:
         checks.warn(
-            f"The nodes leave a gap in coverage, {np.degrees(gap):.0f}° in radius, even "
-            f"with their antipodes. The fit of degree {degree} extrapolates across it, "
-            "which affects f everywhere. Check the error bars."
+            f"The nodes leave a gap in coverage, {np.degrees(gap):.0f}° in radius, "
+            f"even with their antipodes. The fit of degree {degree} extrapolates "
+            "across it, which affects f everywhere. Check the error bars."
         )

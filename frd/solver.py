@@ -74,7 +74,7 @@ class Solver:
         else:
             self.lmax, self._fit = fit_for(self.nodes, lmax, self.N, self._harmonics)
             self._inverse = HarmonicInverse(self._fit.space, self.lmax, self.N, method)
-        if method == "svd" and self.N and self.N > self.lmax + 1:
+        if method == "svd" and self.lmax + 1 < (self.N or 0):
             checks.warn(f"N = {N} is above lmax, so harmonics stop at {self.lmax}.")
         self._split = Splitter(self._fit)
         self._evaluate = self._inverse.evaluator(self._fit.transform)

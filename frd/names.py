@@ -1,0 +1,71 @@
+"""What the name of a column says: its role, and its unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_ALIASES = {
+    "latitude": "lat latitude lats",
+    "colatitude": "colat colatitude polar polarangle zenith zenithangle inclination",
+    "azimuth": "az azi azim azimuth azimuthal azimuthangle azimuthalangle "
+    "lon long lng lons longitude",
+    # These mean different angles to different people.
+    "theta": "theta θ",
+    "phi": "phi φ",
+    "lambda": "lambda λ",
+    "elevation": "el elev elevation",
+    "weight": "weight weights",
+    "skip": "skip id index idx no nr row point node unnamed0",
+}
+_ROLES = {name: role for role, names in _ALIASES.items() for name in names.split()}
+ANGLES = tuple(_ALIASES)[:7]
+_AXES = ("{} {}coord {}coordinate g{} b{} bvec{} dir{} {}dir direction{} grad{} "
+         "gradient{} n{} u{} v{} q{}")  # fmt: skip
+_UNIT = r"(?:decimal)?(deg(?:ree)?s?|dd|°|rad(?:ian)?s?)(?:n|north|e|east)?"
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
+    return re.sub(r"[^\w°]|_", "", text)
+
+
+def parse(name: str) -> tuple[str, str | None]:
+    """Return a name without case, punctuation and unit, and that unit.
+
+    >>> parse("Latitude (°N)"), parse("colat_rad"), parse("X [mm]")
+    (('latitude', 'degrees'), ('colat', 'radians'), ('x', 'mm'))
+    """
+    if bracket := re.fullmatch(r"(.*?)[(\[{](.*)[)\]}]", name.strip()[:200]):
+        key, rest = _plain(bracket[1]), _plain(bracket[2])
+        return key, unit(rest) or (None if rest in ("", "n", "e") else rest)
+    key = _plain(name[:200])
+    for start in range(1, len(key)):
+        if key[:start] in _ROLES and unit(key[start:]):
+            return key[:start], unit(key[start:])
+    return key, None
+
+
+def unit(text: str) -> str | None:
+    """Return "degrees" or "radians" if the text names that unit."""
+    found = re.fullmatch(f"(?:in)?{_UNIT}", _plain(text))
+    return found and ("radians" if found[1].startswith("r") else "degrees")
+
+
+def roles(names: Sequence[str]) -> list[str]:
+    """Return for each name x, y, z, one of `ANGLES`, "weight", "skip" or "value"."""
+    keys = [parse(name)[0] for name in names]
+    found = [
+        "skip" if name in ("-", "#") else _ROLES.get(key, "value")
+        for name, key in zip(names, keys)
+    ]
+    for pattern in _AXES.split():
+        axes = {pattern.format(axis): axis for axis in "xyz"}
+        if set(axes) <= set(keys):
+            return [axes.get(key, role) for key, role in zip(keys, found)]
+    return found
+
+
+def name_directions(names: Sequence[str]) -> bool:
+    """Tell whether these names include all three axes or two angles."""
+    found = roles(names)
+    return "x" in found or len(set(found) & set(ANGLES)) >= 2
