@@ -30,16 +30,20 @@ class Fit:
     """
 
     def __init__(
-        self, space: Space, nodes: Nodes, weights: NDArray, eps: float = 1e-11
+        self, space: Space, nodes: Nodes, weights: NDArray, eps: float = 1e-10
     ) -> None:
         self.space, self.nodes, self.weights = space, nodes, weights
         self.transform = Transform(space, nodes.axes.xyz, eps)
         axis = nodes.axes.of_node
         self.mass = np.bincount(axis, weights)
+        self._level = not np.ptp(self.mass)
         self.folds = len(self.mass) < len(nodes)
         if self.folds:
             shares = weights / self.mass[axis]
             self._means = sparse.csr_array((shares, (axis, np.arange(len(nodes)))))
+            # Most antipodal rules list one half and then its mirror image.
+            twice = np.tile(np.arange(len(self.mass)), 2)
+            self._halves = np.array_equal(axis, twice) and (shares == 0.5).all()
         #: The variance of an axis's mean, and of an orthonormal coefficient on
         #: average, if the nodes carry independent noise of variance 1.
         self.axis_variance = np.bincount(axis, weights**2) / self.mass**2
@@ -47,12 +51,15 @@ class Fit:
         #: Whether that variance is the same in all directions.
         self.isotropic = bool(np.ptp(weights) < 1e-9 * weights[0])
         #: How many data sets go through at once.
-        self.chunk = 2 * max(1, 200_000 // max(len(nodes), 2 * space.size))
+        self.chunk = 2 << (200_000 // max(len(nodes), 2 * space.size) // 2).bit_length()
 
     def fold(self, values: NDArray) -> NDArray:
         """Return the means [set, axis] of values [set, node]."""
         if not self.folds:
             return values
+        half = len(self.mass)
+        if self._halves:
+            return (values[:, :half] + values[:, half:]) / 2
         return np.ascontiguousarray((self._means @ values.T).T)
 
     def unfold(self, means: NDArray) -> NDArray:
@@ -61,6 +68,8 @@ class Fit:
 
     def products(self, means: NDArray) -> NDArray:
         """Return the weighted sums of the data times each function of the space."""
+        if self._level:
+            return self.transform.adjoint(means) * self.mass[0]
         return self.transform.adjoint(means * self.mass)
 
     def gram(self, c: NDArray) -> NDArray:

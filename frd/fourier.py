@@ -8,10 +8,15 @@ where wave is cos 2jθ for even n and sin 2jθ for odd n. These are exactly the 
 that take the same value at antipodes. Nothing here knows of spherical harmonics.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from ducc0 import nufft
+from ducc0 import misc, nufft
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -40,51 +45,54 @@ class Plan:
     """Sums of series with `orders` orders and `count` waves at fixed points.
 
     Two real data sets share one complex transform. Each is scaled to size 1 for it,
-    so that the rounding of a large one cannot drown a small one.
+    so that the rounding of a large one cannot drown a small one. A single set needs
+    only the orders n >= 0, since the others are their complex conjugates.
     """
 
     def __init__(self, xyz: NDArray, orders: int, count: int, eps: float) -> None:
-        azimuth, colatitude = to_angles(xyz)
+        self._azimuth, colatitude = to_angles(xyz)
         self.orders, self.count = orders, count
-        self._options = {"coord": np.c_[azimuth, 2 * colatitude], "epsilon": eps}
+        self._options = {"coord": np.c_[self._azimuth, 2 * colatitude], "epsilon": eps}
         self._shape = (2 * orders - 1, 2 * count - 1)
-        self._plan = nufft.plan(nu2u=True, grid_shape=self._shape, **self._options)
+        self._idle: dict[tuple, list[Any]] = defaultdict(list)
         # cos x and sin x are (exp(ix) + exp(-ix)) / 2 and (exp(ix) - exp(-ix)) / 2i.
         odd = (np.arange(orders) % 2 == 1)[:, None]
-        self._up, self._down = np.where(odd, -0.25j, 0.25), np.where(odd, 0.25j, 0.25)
+        self._up, self._sign = np.where(odd, -0.25j, 0.25), np.where(odd, -1 + 0j, 1)
 
-    def synthesis(self, series: NDArray) -> NDArray:
-        """Return the values [set, point] of a series."""
-        size = _size(series, (0, 1, 3))[:, None]
-        grid = self._to_grid(series, size)
-        return _split(self._plan.u2nu(forward=False, grid=grid), size)
+    def synthesis(self, series: NDArray, values: NDArray) -> NDArray:
+        """Write the values [set, point] of a series to `values`, and return that."""
+        if series.shape[2] == 1:
+            half = self._mirrored(
+                (series[:, 0, 0] - 1j * series[:, 1, 0]) * 2 * self._up
+            )
+            with self._plan(half.shape, 0) as plan:
+                sums = plan.u2nu(forward=False, grid=half)
+            values[0] = np.multiply(sums, self._shift, out=sums).real
+            return values
+
+        def work(plan: Any, sets: slice) -> None:
+            grid, size = self._to_grid(series[:, :, sets])
+            _split(plan.u2nu(forward=False, grid=grid), size, values[sets])
+
+        self._share(work, len(values))
+        return values
 
     def adjoint(self, values: NDArray) -> NDArray:
         """Apply the transpose of `synthesis` to values [set, point]."""
-        size = _size(values, (1,))[:, None]
-        grid = self._plan.nu2u(forward=True, points=_join(values, size))
-        return self._from_grid(grid, size)
+        if len(values) == 1:
+            with self._plan((self.orders, self._shape[1]), 0) as plan:
+                half = plan.nu2u(forward=False, points=values[0] * self._shift)
+            sums = 2 * self._gathered(half[:, ::-1])
+            return np.stack([sums.real, sums.imag], axis=1)[:, :, None]
+        series = np.empty((self.orders, 2, len(values), self.count))
 
-    def _to_grid(self, series: NDArray, size: NDArray) -> NDArray:
-        """Turn sines and cosines into exponentials [pair of sets, ±n, ±j]."""
-        cos, sin = _join(series, size).transpose(1, 2, 0, 3)
-        n, j = self.orders - 1, self.count - 1
-        grid = np.zeros((len(cos), *self._shape), complex)
-        sin = 1j * sin
-        for half, terms in (grid[:, n:], cos - sin), (grid[:, n::-1], cos + sin):
-            half[..., j:] += self._up * terms
-            half[..., j::-1] += self._down * terms
-        return grid
+        def work(plan: Any, sets: slice) -> None:
+            points, size = _join(values[sets])
+            grid = plan.nu2u(forward=True, points=points)
+            self._from_grid(grid, size, series[:, :, sets])
 
-    def _from_grid(self, grid: NDArray, size: NDArray) -> NDArray:
-        """Apply the adjoint of `_to_grid`."""
-        n, j = self.orders - 1, self.count - 1
-        plus, minus = (
-            self._down * half[..., j:] + self._up * half[..., j::-1]
-            for half in (grid[:, n:], grid[:, n::-1])
-        )
-        parts = np.stack([plus + minus, 1j * (plus - minus)])
-        return _split(parts.transpose(2, 0, 1, 3), size)
+        self._share(work, len(values))
+        return series
 
     def normal(self, weights: NDArray) -> Callable[[NDArray], NDArray]:
         """Return series -> adjoint(weights * synthesis(series)), by plain FFTs.
@@ -97,36 +105,91 @@ class Plan:
         kernel = fft.fft2(plan.nu2u(forward=True, points=weights + 0j))
 
         def apply(series: NDArray) -> NDArray:
-            size = _size(series, (0, 1, 3))[:, None]
-            grid = self._to_grid(series, size)
+            grid, size = self._to_grid(series)
             # One axis at a time, so that rows of padding are never transformed.
             grid = fft.fft(fft.fft(grid, shape[0], axis=1), shape[1], overwrite_x=True)
             grid *= kernel
             grid = fft.ifft(grid, overwrite_x=True)[..., : self._shape[1]]
-            return self._from_grid(fft.ifft(grid, axis=1)[:, : self._shape[0]], size)
+            grid = fft.ifft(grid, axis=1)[:, : self._shape[0]]
+            return self._from_grid(grid, size, np.empty_like(series))
 
         return apply
 
+    def _share(self, work: Callable[[Any, slice], None], sets: int) -> None:
+        """Give each thread sets of its own, which beats threads within a transform."""
+        step = 2 * max(1, -(-sets // (2 * misc.thread_pool_size())))
 
-def _size(array: NDArray, axes: tuple[int, ...]) -> NDArray:
-    return np.maximum(array.max(axes), -array.min(axes))
+        def run(start: int) -> None:
+            with self._plan(self._shape, int(step < sets)) as plan:
+                work(plan, slice(start, start + step))
+
+        if step >= sets:
+            return run(0)
+        with ThreadPoolExecutor() as pool:
+            others = pool.map(run, range(step, sets, step))
+            run(0)
+            list(others)
+
+    @contextmanager
+    def _plan(self, shape: tuple[int, ...], threads: int) -> Iterator[Any]:
+        """Lend one of ducc0's plans, which serve one caller at a time. 0 is all."""
+        idle = self._idle[shape, threads]
+        try:
+            plan = idle.pop()
+        except IndexError:
+            options = self._options | {"grid_shape": shape, "nthreads": threads}
+            plan = nufft.plan(nu2u=True, **options)
+        yield plan
+        idle.append(plan)
+
+    @cached_property
+    def _shift(self) -> NDArray:
+        """The factor that moves a grid's centred orders to start from 0."""
+        return np.exp(1j * (self.orders // 2) * self._azimuth)
+
+    def _mirrored(self, terms: NDArray) -> NDArray:
+        """Spread the terms [..., n, j] over ±j, as cosines or as sines."""
+        j = self.count - 1
+        half = np.concatenate([terms[..., :0:-1] * self._sign, terms], axis=-1)
+        half[..., j : j + 1] *= 1 + self._sign
+        return half
+
+    def _gathered(self, half: NDArray) -> NDArray:
+        """Apply the adjoint of terms -> `_mirrored`(up * terms)."""
+        j = self.count - 1
+        return (self._sign * half[..., j:] + half[..., j::-1]) * self._up
+
+    def _to_grid(self, series: NDArray) -> tuple[NDArray, NDArray]:
+        """Turn sines and cosines into exponentials [pair of sets, ±n, ±j]."""
+        pairs, size = _join(series.transpose(2, 1, 0, 3))
+        cos, sin = pairs[:, 0] * self._up, pairs[:, 1] * (1j * self._up)
+        plus, minus = self._mirrored(cos - sin), self._mirrored(cos + sin)
+        plus[:, 0] += minus[:, 0]
+        return np.concatenate([minus[:, :0:-1], plus], axis=1), size
+
+    def _from_grid(self, grid: NDArray, size: NDArray, series: NDArray) -> NDArray:
+        """Apply the adjoint of `_to_grid`, into `series`."""
+        n = self.orders - 1
+        plus, minus = self._gathered(grid[:, n:]), self._gathered(grid[:, n::-1])
+        _split(plus + minus, size, series[:, 0].transpose(1, 0, 2))
+        _split(1j * (plus - minus), size, series[:, 1].transpose(1, 0, 2))
+        return series
 
 
-def _join(sets: NDArray, size: NDArray) -> NDArray:
-    """Make real sets, on the last axis but one, the two parts of complex ones."""
-    *lead, count, length = sets.shape
-    pairs = np.empty((*lead, (count + 1) // 2, length), complex)
-    scale = 1 / np.where(size > 0, size, 1)
-    np.multiply(sets[..., ::2, :], scale[::2], out=pairs.real)
-    np.multiply(sets[..., 1::2, :], scale[1::2], out=pairs.imag[..., : count // 2, :])
-    pairs.imag[..., count // 2 :, :] = 0
-    return pairs
+def _join(sets: NDArray) -> tuple[NDArray, NDArray]:
+    """Make real sets the two parts of complex ones, of size 1; return the sizes too."""
+    count, axes = len(sets), tuple(range(1, sets.ndim))
+    size = np.maximum(sets.max(axes), -sets.min(axes))
+    scale = 1 / np.where(size > 0, size, 1).reshape(-1, *[1] * len(axes))
+    pairs = np.empty(((count + 1) // 2, *sets.shape[1:]), complex)
+    np.multiply(sets[::2], scale[::2], out=pairs.real)
+    np.multiply(sets[1::2], scale[1::2], out=pairs.imag[: count // 2])
+    pairs.imag[count // 2 :] = 0
+    return pairs, size
 
 
-def _split(pairs: NDArray, size: NDArray) -> NDArray:
-    """Undo `_join`."""
-    count = len(size)
-    sets = np.empty((*pairs.shape[:-2], count, pairs.shape[-1]))
-    np.multiply(pairs.real, size[::2], out=sets[..., ::2, :])
-    np.multiply(pairs.imag[..., : count // 2, :], size[1::2], out=sets[..., 1::2, :])
-    return sets
+def _split(pairs: NDArray, size: NDArray, sets: NDArray) -> None:
+    """Undo `_join`, into `sets`."""
+    size = size.reshape(-1, *[1] * (sets.ndim - 1))
+    np.multiply(pairs.real, size[::2], out=sets[::2])
+    np.multiply(pairs.imag[: len(size) // 2], size[1::2], out=sets[1::2])

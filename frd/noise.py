@@ -1,13 +1,17 @@
 """Split data into what the fit explains, an odd part, and noise."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from ducc0 import misc
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
 from .fit import Fit
 from .sphere import fibonacci
+
+_fisher = lru_cache(fdtri)
 
 
 class Split(NamedTuple):
@@ -37,6 +41,9 @@ class Splitter:
         between = fit.axis_variance @ fit.mass
         self._outside = between - fit.explained()
         self._within = 4 * np.pi - between
+        self._mass, self._weights = (
+            w if np.ptp(w) else float(w[0]) for w in (fit.mass, fit.weights)
+        )
         self._paired = bool(fit.nodes.axes.paired.any())
         self._odd, self._leak, self._visible = self._odd_polynomials()
         degree = fit.space.degree
@@ -48,8 +55,8 @@ class Splitter:
         means = fit.fold(rows)
         products = fit.products(means)
         fitted = fit.solve(products)
-        on_axes = _energy(means, fit.mass)
-        total = _energy(rows, fit.weights) if fit.folds else on_axes
+        on_axes = _energy(means, self._mass)
+        total = _energy(rows, self._weights) if fit.folds else on_axes
         outside, within = on_axes - np.vecdot(fitted, products), total - on_axes
         # These differences are free, but lose their digits when they are tiny.
         if (tiny := outside < 1e-8 * total).any():
@@ -57,7 +64,8 @@ class Splitter:
             outside[tiny] = _energy(rest, fit.mass)
         if fit.folds and (tiny := within < 1e-12 * total).any():
             within[tiny] = _energy(rows[tiny] - fit.unfold(means[tiny]), fit.weights)
-        odd = means @ self._odd.T
+        blas = len(rows) > 50 or misc.thread_pool_size() == 1  # see _energy
+        odd = means @ self._odd.T if blas else np.einsum("ij,kj->ik", means, self._odd)
         total, outside, within, in_odd, odd_norm = (
             per_set(x, parts)
             for x in (total, outside, within, (odd**2).sum(1), odd**2 @ self._visible)
@@ -96,6 +104,12 @@ class Splitter:
             np.minimum(odd_energy / np.where(total > 0, total, 1), 1),
         )
 
+    def even(self, rows: NDArray, parts: int) -> NDArray:
+        """Return only `Split.even`, which is quicker where no odd part can leak."""
+        if len(self._odd):
+            return self(rows, parts).even
+        return self.fit.solve(self.fit.products(self.fit.fold(rows)))
+
     def _with_finest(self, variance: NDArray, fitted: NDArray, parts: int) -> NDArray:
         """Correct an estimate of the noise by the finest detail of the fit."""
         count, spare = self._finest.sum(), self._spare
@@ -105,7 +119,7 @@ class Splitter:
             # more than too much. Pool them with the detail, unless that is signal.
             finest = power / (self._finest @ self.fit.variance())
             pooled = (spare * variance + count * finest) / (spare + count)
-            same = finest < fdtri(count, spare, 0.999) * variance
+            same = finest < _fisher(count, spare, 0.999) * variance
             return np.where(same, pooled, variance)
         if count >= 200:
             # The misfit also holds the orders above N. Quieter detail shows that.
@@ -140,15 +154,18 @@ def per_set(x: NDArray, parts: int) -> NDArray:
     return x if parts == 1 else x[::2] + x[1::2]
 
 
-def _energy(rows: NDArray, weights: NDArray) -> NDArray:
-    return (rows * rows) @ weights
+def _energy(rows: NDArray, weights: NDArray | float) -> NDArray:
+    # Not BLAS: its threads would go on spinning, in the way of the transforms.
+    if isinstance(weights, float):
+        return np.einsum("ij,ij->i", rows, rows) * weights
+    return np.einsum("ij,ij->i", rows * weights, rows)
 
 
 def _stands_out(energy: NDArray, dof: int, rest: NDArray, rest_dof: int) -> NDArray:
     """Fisher's test that `energy` is more than noise; wrong once in a million."""
     if dof < 1 or rest_dof < 1:
         return np.zeros(len(energy), bool)
-    return energy / dof > fdtri(dof, rest_dof, 1 - 1e-6) * rest / rest_dof
+    return energy / dof > _fisher(dof, rest_dof, 1 - 1e-6) * rest / rest_dof
 
 
 def _monomials(xyz: NDArray, degree: int) -> NDArray:

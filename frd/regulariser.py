@@ -38,6 +38,8 @@ class Regulariser:
 
     def damp(self, c: NDArray, alpha: NDArray) -> NDArray:
         """Filter coefficients [row, function], with an α for each row or for all."""
+        if not alpha.any():
+            return c
         values, which = np.unique(alpha, return_inverse=True)
         table = np.array([self._factors(value) for value in values.tolist()])
         factors = table.take(self._group, axis=1).take(which, axis=0)

@@ -193,8 +193,13 @@ class Solver:
         transform = fit.transform if xyz is None else Transform(fit.space, flat)
         size = min(fit.chunk, 2 * max(1, 200_000 // len(flat)))
         for where, rows in batch.chunks(size):
-            values = transform.synthesis(split(rows, batch.parts).even * factor)
-            store(result, where, fit.unfold(values) if xyz is None else values)
+            c = split.even(rows, batch.parts) * factor
+            if xyz is None:
+                store(result, where, fit.unfold(transform.synthesis(c)))
+            elif batch.parts == 2:
+                store(result, where, transform.synthesis(c))
+            else:  # a volume's result is large: spare it the copy
+                transform.synthesis(c, out=result.reshape(-1, len(flat))[where])
         return result
 
     @cached_property

@@ -30,6 +30,7 @@ class Space:
         used = np.stack([~np.isnan(degrees)] * 2, axis=1)
         used[0, 1] = False  # sin 0λ
         self.order, self.part, self.slot = np.nonzero(used)
+        self._used, self._places = used.ravel(), np.flatnonzero(used)
         self.degree, self.size = degrees[self.order, self.slot], len(self.order)
         self.count = table.shape[-1]
         self.norm = np.where(np.arange(self.orders), np.sqrt(2), 1)[:, None, None, None]
@@ -37,13 +38,14 @@ class Space:
 
     def blocks(self, c: NDArray) -> NDArray:
         """Arrange coefficients by order."""
-        blocks = np.zeros((self.orders, 2, len(c), self.slots))
-        blocks[self.order, self.part, :, self.slot] = c.T
-        return blocks
+        blocks = np.zeros((len(c), self._used.size))
+        blocks[np.broadcast_to(self._used, blocks.shape)] = c.ravel()
+        return blocks.reshape(len(c), self.orders, 2, -1).transpose(1, 2, 0, 3)
 
     def flatten(self, blocks: NDArray) -> NDArray:
         """Undo `blocks`."""
-        return blocks[self.order, self.part, :, self.slot].T
+        rows = blocks.transpose(2, 0, 1, 3).reshape(-1, self._used.size)
+        return rows.take(self._places, axis=1)
 
     def to_series(self, c: NDArray) -> NDArray:
         """Return the double Fourier series of the functions with coefficients `c`."""
@@ -135,11 +137,12 @@ class Transform:
     def _plan(self) -> fourier.Plan:
         return fourier.Plan(self.xyz, self.space.orders, self.space.count, self.eps)
 
-    def synthesis(self, c: NDArray) -> NDArray:
+    def synthesis(self, c: NDArray, out: NDArray | None = None) -> NDArray:
         """Return the values [set, point] of the functions with coefficients `c`."""
         if self._matrix is not None:
-            return c @ self._matrix
-        return self._plan.synthesis(self.space.to_series(c))
+            return np.matmul(c, self._matrix, out=out)
+        out = np.empty((len(c), len(self.xyz))) if out is None else out
+        return self._plan.synthesis(self.space.to_series(c), out)
 
     def adjoint(self, values: NDArray) -> NDArray:
         """Apply the transpose of `synthesis`."""

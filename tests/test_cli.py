@@ -137,8 +137,8 @@ def test_options_reach_the_solver(run, rng, monkeypatch):
     g = 1 + 0.1 * rng.normal(size=90)
     with open(write(np.c_[g, FULL], g, header="a,b,c,d,e")) as file:
         monkeypatch.setattr(sys, "stdin", file)
-        words = "--columns -,x,y,z -N 3 --lmax 6 --method paper --filter tikhonov --alpha 0.1"
-        result = run("invert", "-", *words.split())
+        words = "--columns -,x,y,z -N 3 --lmax 6 --method paper --filter tikhonov"
+        result = run("invert", "-", *words.split(), "--alpha", 0.1)
     rec = frd.invert(FULL, g, N=3, lmax=6, method="paper", filter="tikhonov", alpha=0.1)
     assert np.allclose(result.rows[:, 3], rec.values, 0, 1e-12)
     assert (
