@@ -23,6 +23,11 @@ from scipy import fft
 from .sphere import to_angles
 
 
+def threads() -> int:
+    """Return the number of threads that the transforms may use."""
+    return misc.thread_pool_size()
+
+
 def rings(count: int) -> NDArray:
     """Return the colatitudes, all northern, whose values fix `count` waves."""
     return (np.arange(count) + 0.5) * np.pi / (2 * count)
@@ -117,7 +122,7 @@ class Plan:
 
     def _share(self, work: Callable[[Any, slice], None], sets: int) -> None:
         """Give each thread sets of its own, which beats threads within a transform."""
-        step = 2 * max(1, -(-sets // (2 * misc.thread_pool_size())))
+        step = 2 * max(1, -(-sets // (2 * threads())))
 
         def run(start: int) -> None:
             with self._plan(self._shape, int(step < sets)) as plan:

@@ -4,11 +4,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from ducc0 import misc
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
 from .fit import Fit
+from .fourier import threads
 from .sphere import fibonacci
 
 _fisher = lru_cache(fdtri)
@@ -64,7 +64,7 @@ class Splitter:
             outside[tiny] = _energy(rest, fit.mass)
         if fit.folds and (tiny := within < 1e-12 * total).any():
             within[tiny] = _energy(rows[tiny] - fit.unfold(means[tiny]), fit.weights)
-        blas = len(rows) > 50 or misc.thread_pool_size() == 1  # see _energy
+        blas = len(rows) > 50 or threads() == 1  # see _energy
         odd = means @ self._odd.T if blas else np.einsum("ij,kj->ik", means, self._odd)
         total, outside, within, in_odd, odd_norm = (
             per_set(x, parts)

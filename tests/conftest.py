@@ -9,6 +9,8 @@ import frd
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+# Fixed now, because tests change the working folder.
+SHARED = os.environ.get("FRD_TEST_DATA") and Path(os.environ["FRD_TEST_DATA"]).resolve()
 
 
 @pytest.fixture
@@ -23,6 +25,6 @@ def design():
 
 @pytest.fixture(scope="session")
 def shared():
-    if "FRD_TEST_DATA" not in os.environ:
+    if not SHARED:
         pytest.skip("FRD_TEST_DATA does not name the folder of published test files")
-    return Path(os.environ["FRD_TEST_DATA"]).resolve()
+    return SHARED

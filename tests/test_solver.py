@@ -33,6 +33,15 @@ def test_agrees_with_the_literal_algorithm(N, lmax, grid, method, filter, rng):
     assert np.allclose(rec(nodes.xyz[:50]), f[:50], 0, 1e-9)
 
 
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_folded_antipodes_agree_with_the_literal_algorithm(design, shuffled, rng):
+    xyz = rng.permutation(design.xyz) if shuffled else design.xyz
+    g = rng.normal(size=len(xyz))
+    f = literal.invert(xyz, design.weights, g, 4, 10, "frame", MULTIPLIERS["tikhonov"])
+    rec = frd.invert(xyz, g, N=4, lmax=10, alpha=0.2, filter="tikhonov")
+    assert np.allclose(rec.values, f, 0, 1e-9)
+
+
 @pytest.mark.parametrize("method", ["paper", "frame", "svd"])
 def test_the_default_N_loses_nothing(method, rng):
     nodes = frd.Nodes.gauss(12)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import sph_harm_y
 
+from frd import fourier
 from frd.transforms import Transform, even_harmonics
 
 # One matrix; non-uniform FFTs; those with few orders; those with ducc0's recurrence.
@@ -23,6 +24,17 @@ def test_each_path_agrees_with_scipy(lmax, order, count, sets, rng):
     assert np.allclose(transform.synthesis(c), c @ Y, 0, 1e-9)
     assert np.allclose(transform.adjoint(v), v @ Y.T, 0, 1e-9)
     assert np.allclose(transform.normal(w)(c), c @ Y * w @ Y.T, 0, 1e-10)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 16])
+def test_threads_share_a_batch_without_changing_it(threads, monkeypatch, rng):
+    transform = Transform(even_harmonics(20), literal.scattered(3000, rng))
+    c, v = rng.normal(size=(7, 231)), rng.normal(size=(7, 3000))
+    Y, out = transform.space.matrix(transform.xyz), np.empty_like(v)
+    monkeypatch.setattr(fourier, "threads", lambda: threads)
+    assert transform.synthesis(c, out) is out
+    assert np.allclose(out, c @ Y, 0, 1e-9)
+    assert np.allclose(transform.adjoint(v), v @ Y.T, 0, 1e-9)
 
 
 def test_a_large_set_does_not_drown_its_neighbour(rng):
