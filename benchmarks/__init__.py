@@ -1,0 +1,1 @@
+"""The benchmark behind ``make benchmark``. It starts in ``__main__``."""

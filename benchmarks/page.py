@@ -1,0 +1,135 @@
+"""Turn the results into the tables and the plot of docs/performance.md."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frd import plot
+from frd.files import replacing
+
+ROOT = Path(__file__).parent.parent
+RESULTS, PAGE = ROOT / "benchmarks/results.json", ROOT / "docs/performance.md"
+MARK = "<!--measured-->"
+
+
+def duration(seconds: float) -> str:
+    """Write a time to three digits."""
+    if not seconds:
+        return "–"
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+
+
+def table(header: str, rows: list[list[str]]) -> str:
+    """Write a Markdown table."""
+    lines = [header.split(" | "), ["---"] * (header.count(" | ") + 1), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def versus(rows: list[dict[str, Any]]) -> str:
+    """Write the comparison with peers."""
+    lines = []
+    for row in rows:
+        ratio, target = row["theirs"] / row["ours"], row["target"]
+        verdict = target and f"{target}×, {'met' if ratio >= target else '**missed**'}"
+        lines.append(
+            [
+                row["case"],
+                f"{duration(row['their_setup'])} / {duration(row['our_setup'])}",
+                f"{duration(row['theirs'])} / {duration(row['ours'])}",
+                f"{ratio:.{2 if ratio < 10 else 0}f}×",
+                verdict or "",
+                f"{row['difference']:.0e}",
+            ]
+        )
+    header = (
+        "Peer | Set-up, peer / frd | Solve, peer / frd | Speed-up | Target | Differ by"
+    )
+    return table(header, lines)
+
+
+def render(results: dict[str, Any]) -> str:
+    """Write all that was measured."""
+    gauss, million, growth = (results[key] for key in ("gauss", "million", "growth"))
+    nodes, sets = np.array(growth["nodes"]), np.array(growth["sets"])
+    share = results["share"][0]
+    methods = [
+        [
+            f"`{name}`",
+            *map(duration, (m["setup"], m["fixed"], m["auto"])),
+            f"{m['auto'] / m['fixed'] - 1:+.0%}",
+            f"{m['state']:.0f} MB",
+        ]
+        for name, m in results["methods"].items()
+    ]
+    scale = [
+        [
+            "`N` = 400, degree 1000, Gauss grid of two million nodes",
+            f"set-up {duration(gauss['setup'])}, solve {duration(gauss['solve'])}, "
+            f"{gauss['memory']:.2f} GB, error {gauss['error']:.0e} on a narrow lobe. "
+            f"That is the frame's cut: `svd` has {gauss['svd_error']:.0e}",
+            "60 s, 1 s, 2 GB",
+        ],
+        [
+            "A million scattered points, degree 100, CSV to CSV",
+            f"{duration(million['time'])}, {million['memory']:.2f} GB, "
+            f"error {million['error']:.0e}",
+            "60 s, 2 GB",
+        ],
+        *(
+            [
+                f"Ten times the {name}",
+                f"at most {max(t[2:] / t[:-2]):.1f}× the time",
+                "12×",
+            ]
+            for name, t in (("nodes", nodes[:, 1]), ("sets", sets[:, 1]))
+        ),
+        [
+            "Working memory on memory-mapped sets",
+            f"{sets[2, 2]:.0f} MB for 40 sets, {sets[-1, 2]:.0f} MB for 4000",
+            "no growth",
+        ],
+    ]
+    parts = [
+        f"Measured on {results['machine']}. Rows that name no nodes and no other task "
+        f"use {results['nodes']}.",
+        "## One thread",
+        versus(results["one"]),
+        "## All cores",
+        versus(results["all"]),
+        "## Where a solve's time goes",
+        f"The two non-uniform FFTs alone, on {results['nodes']} and one thread, take "
+        f"{share['one']:.0%} of a solve of one set and {share['batch']:.0%} of a "
+        f"batch. On our design they take {results['share'][-1]['batch']:.0%} of a "
+        "batch.",
+        "## The methods",
+        f"On {results['nodes']}, with one thread. The targets for `frame` are 0.2 s of "
+        "set-up, +30% for the automatic α and 20 MB of state. State counts NumPy's "
+        "arrays, and not the copies of the nodes in ducc0's plans.",
+        table(
+            "Method | Set-up | Solve, α given | α automatic | Extra | State", methods
+        ),
+        "## Scale",
+        table("Case, one thread | Measured | Target", scale),
+    ]
+    return "\n\n" + "\n\n".join(parts) + "\n\n"
+
+
+def update(results: dict[str, Any]) -> None:
+    """Rewrite the measured part of the page, and draw the scaling plot."""
+    before, _, after = PAGE.read_text("utf-8").split(MARK)
+    with replacing(PAGE) as draft:
+        draft.write_text(MARK.join([before, render(results), after]), "utf-8")
+    figure, axes = plot.charts(2)
+    labels = {
+        "nodes": ("scattered nodes", "Set-up and solve, degree 40"),
+        "sets": ("data sets", "A memory-mapped batch on the design"),
+    }
+    for ax, (key, (label, title)) in zip(axes, labels.items()):
+        size, seconds = np.array(results["growth"][key]).T[:2]
+        ax.loglog(size, seconds, "o-", label="measured")
+        ax.loglog(size, seconds[-1] * size / size[-1], "k:", label="in proportion")
+        ax.set(xlabel=label, ylabel="seconds", title=title)
+        ax.legend()
+    with replacing(PAGE.with_name("scaling.png")) as draft:
+        plot.save(figure, draft)
