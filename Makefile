@@ -15,21 +15,32 @@ NAMES := $(basename $(notdir $(sort $(wildcard notebooks/[0-9]*.ipynb))))
 STAMPS := $(NAMES:%=build/stamps/%)
 SOURCES := $(wildcard frd/*.py frd/data/*)
 
-.PHONY: help figures test lab design clean FORCE
+.PHONY: help figures test lint lab html benchmark dist-check design clean FORCE
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
 
 figures: $(STAMPS) ## Run the stale notebooks and write figures/
 
-test: $(INSTALLED) ## Run ruff, mypy, the unit tests and nbval
+test: lint ## Run ruff, mypy, the unit tests and nbval
+	$(PY) -m pytest -q --nbval --nbval-current-env tests frd notebooks
+
+lint: $(INSTALLED) ## Run ruff and mypy alone
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
-	$(PY) -m pytest -q --nbval --nbval-current-env tests frd notebooks
 
 lab: $(INSTALLED) ## Open the notebooks in JupyterLab
 	PATH="$(abspath $(ENV))/bin:$$PATH" $(PY) -m jupyterlab notebooks
+
+html: build/docs-$(notdir $(ENV)) ## Build the notebooks and docs/ into build/html
+	$(PY) -m sphinx -q -W --keep-going -c docs -d build/doctrees . build/html
+
+benchmark: build/bench-$(notdir $(ENV)) ## Time frd against its peers; NODES=FILE names Gräf's design
+	$(PY) -m benchmarks $(if $(NODES),"$(NODES)")
+
+dist-check: $(INSTALLED) ## Install the wheel and the git URL elsewhere, and run both
+	$(PY) tests/dist_check.py
 
 design: $(INSTALLED) ## Compute the built-in spherical design again (about 8 minutes)
 	DUCC0_NUM_THREADS=1 OMP_NUM_THREADS=1 $(PY) -u -m frd.designs
@@ -52,3 +63,7 @@ $(foreach s,$(wildcard $(STAMPS)),$(if $(call missing,$(shell cat $s)),$(eval $s
 $(INSTALLED): pyproject.toml constraints.txt $(if $(PINS),.venv/pyvenv.cfg)
 	$(PY) -m pip install -q $(PINS) -e ".[notebooks,mri,test]"
 	@mkdir -p build && touch $@
+
+build/docs-$(notdir $(ENV)) build/bench-$(notdir $(ENV)): $(INSTALLED)
+	$(PY) -m pip install -q $(PINS) -e ".[$(firstword $(subst -, ,$(@F)))]"
+	@touch $@

@@ -1,0 +1,10 @@
+# The hook goes through make, so that it uses the pinned tools of `make test`.
+repos:
+  - repo: local
+    hooks:
+      - id: lint
+        name: ruff and mypy
+        entry: make lint
+        language: system
+        pass_filenames: false
+        types_or: [python, jupyter, toml, markdown]
