@@ -1,0 +1,90 @@
+"""The README and docs/ say what the code and the notebooks give."""
+
+import json
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import frd
+from frd.cli import main
+
+ROOT = Path(__file__).parent.parent
+README = (ROOT / "README.md").read_text("utf-8")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+QUOTED = re.compile(r"(\d+\.?(\d*))<!--(\d\d) ([^>]+)-->")
+#: Code, mathematics, link targets, the paper's numbers, and the benchmark's tables.
+NO_RESULTS = re.compile(
+    r"```.*?```|`.*?`|\$.*?\$|\]\(.*?\)|\*[\d.]+\*|<!--measured-->.*<!--measured-->"
+    r"|Python 3\.\d+|[\d.]+ GB",
+    re.DOTALL,
+)
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def faults(text):
+    """Return the quoted results that differ from their source, or name none."""
+    found = re.findall(r"\d+\.\d+", NO_RESULTS.sub("", QUOTED.sub("", text)))
+    for quoted, decimals, notebook, keys in QUOTED.findall(text):
+        (path,) = ROOT.glob(f"figures/{notebook}_*.json")
+        value = json.loads(path.read_text())
+        for key in keys.split("/"):
+            value = value[int(key) if isinstance(value, list) else key]
+        if f"{value:.{len(decimals)}f}" != quoted:
+            found.append(f"{quoted} is {value} in {path.name}")
+    return found
+
+
+@pages
+def test_quoted_results_are_those_of_the_notebooks(page):
+    assert not faults(page.read_text("utf-8"))
+
+
+def test_a_wrong_or_unsourced_result_is_noticed():
+    assert not faults("0.71<!--01 mu_first--> beside *0.5*")
+    assert faults("0.72<!--01 mu_first-->") and faults("an error of 0.71")
+
+
+def test_the_performance_page_shows_the_stored_results(monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(ROOT), *sys.path])
+    from benchmarks import page
+
+    shown = page.PAGE.read_text("utf-8").split(page.MARK)[1]
+    assert shown == page.render(json.loads(page.RESULTS.read_text()))
+
+
+@pages
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https:)(.*?)\)", page.read_text("utf-8"))
+    assert [t for t in targets if not (page.parent / t).exists()] == []
+
+
+def test_the_readme_lists_every_notebook_and_page():
+    for path in [*ROOT.glob("notebooks/[0-9]*.ipynb"), *PAGES[1:]]:
+        assert f"]({path.relative_to(ROOT).as_posix()})" in README
+
+
+def test_the_readme_example_prints_what_it_says(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    names = {}
+    exec(code, names)
+    assert f"This prints `{capsys.readouterr().out.strip()}`" in README
+    rec, pole = names["rec"], names["pole"]
+    assert abs(rec(pole) + 1) < 3 * rec.std(pole)
+
+
+def test_the_readme_reruns_a_notebook_with_other_parameters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (line,) = re.findall(r"^\.venv/bin/frd (.*)", README, re.MULTILINE)
+    assert main(shlex.split(line)) == 0
+    (numbers,) = tmp_path.glob("build/mine/figures/*.json")
+    assert list(json.loads(numbers.read_text())["error"]) == ["20", "30"]
+
+
+def test_the_citation_names_this_version_and_the_paper():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == frd.__version__
+    assert f"(https://doi.org/{citation['preferred-citation']['doi']})" in README
