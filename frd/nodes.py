@@ -39,8 +39,10 @@ class Nodes:
 
     Attributes
     ----------
-    xyz, weights : array
-        The points, and their weights scaled to the sum 4π.
+    xyz : array
+        The points.
+    weights : array
+        Their weights, scaled to the sum 4π.
     degree : int
         The highest degree of polynomials that the weighted sum integrates.
         Scattered points have degree 0.
