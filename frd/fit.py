@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .batches import slices
 from .nodes import Nodes
 from .transforms import Space, Transform
 
@@ -98,10 +99,10 @@ class Fit:
         That is exact for few axes, and an estimate from seeded probes for many.
         """
         axes, rng = len(self.mass), np.random.default_rng(0)
-        for start in range(0, min(axes, probes), self.chunk):
-            count = min(self.chunk, min(axes, probes) - start)
+        for part in slices(min(axes, probes), self.chunk):
+            count = part.stop - part.start
             if axes <= probes:
-                rows = np.eye(count, axes, start)
+                rows = np.eye(count, axes, part.start)
             else:
                 rows = rng.choice([-1, 1], (count, axes)) / np.sqrt(probes)
             yield self.solve(self.products(rows * np.sqrt(self.axis_variance)), 3e-3)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from .batches import slices
-from .fit import Fit, Modes
+from .fit import PROBES, Fit, Modes
 from .nodes import Nodes
 from .transforms import Operator, Space
 
@@ -92,7 +92,7 @@ class LeastSquares(Fit):
         if self._direct and self._equal:
             return self.unit * (self._factors[1] ** 2).sum(axis=0), self.explained()
         # Only sums over many coefficients are used, so a few probes are enough.
-        probes = 1000 if len(self.mass) <= 1000 else 16
+        probes = PROBES if len(self.mass) <= PROBES else 16
         z = np.concatenate(list(self.noise_factor(probes)))
         return (z**2).sum(axis=0), float(np.vdot(z, self.gram(z)))
 

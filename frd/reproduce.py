@@ -35,7 +35,8 @@ def reproduce(
     `names` are numbers or names, by default all. `settings` are pairs of a
     parameter's name and its value in YAML; each goes to the notebooks that have it.
     """
-    paths = [_find(name) for name in names] or sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))
+    every = {path.stem: path for path in sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))}
+    paths = [_find(name, every) for name in names or every]
     known = {path: _parameters(path) for path in paths}
     offered = sorted(set().union(*known.values()))
     values = {checks.one_of(k, "parameter", offered): _parse(v) for k, v in settings}
@@ -50,8 +51,7 @@ def reproduce(
         )
 
 
-def _find(name: str) -> Path:
-    paths = {path.stem: path for path in sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))}
+def _find(name: str, paths: dict[str, Path]) -> Path:
     stem = {s[:2]: s for s in paths}.get(name.zfill(2), Path(name).stem)
     return paths[checks.one_of(stem, "notebook", paths)]
 
