@@ -10,25 +10,36 @@ PINS := -c constraints.txt
 endif
 PY := "$(ENV)/bin/python"
 INSTALLED := build/installed-$(notdir $(ENV))
+# Notebooks and test files run side by side, each on one thread.
+JOBS ?= 2
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n $(JOBS)
 
 NAMES := $(basename $(notdir $(sort $(wildcard notebooks/[0-9]*.ipynb))))
 STAMPS := $(NAMES:%=build/stamps/%)
-SOURCES := $(wildcard frd/*.py frd/data/*)
+SOURCES := $(wildcard frd/*.py frd/*/*.py frd/sphere/data/*)
 
-.PHONY: help figures test lint lab html benchmark dist-check design clean FORCE
+.PHONY: help figures stamps test quick lint lab html benchmark dist-check design clean FORCE
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
 
-figures: $(STAMPS) ## Run the stale notebooks and write figures/
+figures: $(INSTALLED) ## Run the stale notebooks and write figures/
+	@$(MAKE) --no-print-directory -j$(JOBS) stamps
 
-test: lint ## Run ruff, mypy, the unit tests and nbval
-	$(PY) -m pytest -q --nbval --nbval-current-env tests frd notebooks
+stamps: $(STAMPS)
+	@:
 
-lint: $(INSTALLED) ## Run ruff and mypy alone
+test: lint ## Run the linters, the unit tests and nbval
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env notebooks tests frd
+
+quick: $(INSTALLED) ## Run the quick unit tests alone
+	$(PYTEST) -m "not slow" tests frd
+
+lint: $(INSTALLED) ## Run ruff, mypy and the contract on imports
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+	"$(ENV)/bin/lint-imports"
 
 lab: $(INSTALLED) ## Open the notebooks in JupyterLab
 	PATH="$(abspath $(ENV))/bin:$$PATH" $(PY) -m jupyterlab notebooks
@@ -43,7 +54,7 @@ dist-check: $(INSTALLED) ## Install the wheel and the git URL elsewhere, and run
 	$(PY) tests/dist_check.py
 
 design: $(INSTALLED) ## Compute the built-in spherical design again (about 8 minutes)
-	DUCC0_NUM_THREADS=1 OMP_NUM_THREADS=1 $(PY) -u -m frd.designs
+	DUCC0_NUM_THREADS=1 OMP_NUM_THREADS=1 $(PY) -u -m frd.sphere.designs
 
 clean: ## Remove build/, so that every notebook runs again
 	rm -rf build

@@ -19,6 +19,8 @@ dependencies:
   - pyyaml
   - dipy>=1.11
   - pytest
+  - pytest-xdist
+  - import-linter
   - nbval
   - hypothesis
   - ruff

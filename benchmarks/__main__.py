@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import frd
-from frd.files import replacing
+from frd.tables.files import replacing
 
 from . import page, peers, scale
 

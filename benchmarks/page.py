@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from frd import plot
-from frd.files import replacing
+from frd.tables.files import replacing
 
 ROOT = Path(__file__).parent.parent
 RESULTS, PAGE = ROOT / "benchmarks/results.json", ROOT / "docs/performance.md"

@@ -5,7 +5,12 @@ from pathlib import Path
 from typing import Any
 
 project, author, root_doc = "frd", "The frd developers", "README"
-include_patterns = ["README.md", "docs/*.md", "notebooks/[0-9]*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "docs/*.md",
+    "notebooks/[0-9]*.ipynb",
+]
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
@@ -41,6 +46,7 @@ docs/input
 docs/performance
 docs/running
 docs/api
+CONTRIBUTING
 ```
 """
 

@@ -1,12 +1,18 @@
 """A frame decomposition of the Funk-Radon transform, and solvers built on it."""
 
-from . import basis, filters, harmonics, operators, phantoms, sphere
+import sys
+
+from . import _aliases, basis, filters, operators, phantoms, sphere
+from .fitting.reconstruction import Reconstruction
 from .frame import Frame
-from .nodefiles import read_nodes
-from .nodes import Nodes
-from .reconstruction import Reconstruction
 from .solver import Solver, invert
-from .tables import Table, read_table
+from .sphere import harmonics
+from .sphere.nodes import Nodes
+from .tables.nodefiles import read_nodes
+from .tables.table import Table, read_table
+
+sys.meta_path.append(_aliases.Finder())
+__getattr__ = _aliases.attribute
 
 __version__ = "1.0.0"
 __all__ = [

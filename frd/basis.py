@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
-from .sphere import directions, to_angles
+from .sphere.points import directions, to_angles
 
 
 def wavenumbers(n: int, N: int) -> NDArray:

@@ -1,10 +1,10 @@
 """Limits, and the checks of arguments that several modules share."""
 
+import os
 import warnings
 from collections.abc import Collection
 from importlib.util import find_spec
 from numbers import Integral, Real
-from pathlib import Path
 from sys import _getframe
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 MAX_ROWS = 10_000_000
 MAX_DEGREE = 2000
 MAX_N = 2000
+_HOME = os.path.dirname(__file__) + os.sep
 
 
 def integer(value: object, name: str, low: int, high: int) -> int:
@@ -54,7 +55,7 @@ def numbers(values: ArrayLike, name: str, real: bool = False) -> NDArray:
 def warn(message: str) -> None:
     """Warn of doubtful input, pointing at the user's own line."""
     level, frame = 1, _getframe()
-    while frame.f_back and Path(frame.f_code.co_filename).parent.name == "frd":
+    while frame.f_back and frame.f_code.co_filename.startswith(_HOME):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
 

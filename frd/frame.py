@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import roots_jacobi
 
-from . import basis, checks, harmonics
+from . import basis, checks
 from .operators import mu
+from .sphere import harmonics
 
 DUALS = ("closed", "finite", "matrix")
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import poch
 
 from . import checks
-from .harmonics import degrees
-from .sphere import directions, from_angles, to_angles
+from .sphere.harmonics import degrees
+from .sphere.points import directions, from_angles, to_angles
 
 
 def eigenvalue(ell: ArrayLike) -> NDArray:

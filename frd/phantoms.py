@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import i0e
 
 from . import checks
-from .sphere import directions, from_angles
+from .sphere.points import directions, from_angles
 
 
 class Phantom(ABC):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from . import checks
-from .sphere import from_angles, to_angles
+from .sphere.points import from_angles, to_angles
 
 checks.extra("plot", "matplotlib", "cartopy")
 

@@ -11,8 +11,8 @@ from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from . import plot
-from .files import replacing
-from .tables import Table
+from .tables.files import replacing
+from .tables.table import Table
 
 
 class Report:

@@ -1,23 +1,19 @@
 """Solve Rf = g from values at nodes."""
 
-from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks, filters
-from .batches import Batch, scratch, store
-from .inverses import HarmonicInverse, Inverse
-from .nodes import Nodes
-from .noise import Splitter, per_set
+from .fitting.batches import Batch, store
+from .fitting.pipeline import Pipeline
+from .fitting.reconstruction import Collector, Reconstruction
+from .fitting.regulariser import RULES
 from .operators import eigenvalue
-from .reconstruction import Reconstruction
-from .regulariser import RULES, Regulariser
-from .resolution import fit_for, integrates
-from .sphere import directions
-from .transforms import Space, Transform, even_harmonics
-from .trig import TrigInverse
+from .sphere.nodes import Nodes
+from .sphere.points import directions
+from .sphere.transforms import Transform
 
 METHODS = ("frame", "paper", "svd", "trig")
 
@@ -64,21 +60,10 @@ class Solver:
         if lmax is not None:
             lmax = checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE)
         self.nodes = nodes if isinstance(nodes, Nodes) else Nodes(nodes)
-        self._inverse: Inverse
-        if method == "trig":
-            inverses = cache(partial(TrigInverse, self.N))
-            self.lmax, self._fit = fit_for(
-                self.nodes, lmax, self.N, lambda degree: inverses(degree).space, False
-            )
-            self._inverse = inverses(self.lmax)
-        else:
-            self.lmax, self._fit = fit_for(self.nodes, lmax, self.N, self._harmonics)
-            self._inverse = HarmonicInverse(self._fit.space, self.lmax, self.N, method)
+        self._pipeline = Pipeline(self.nodes, self.N, lmax, method)
+        self.lmax = self._pipeline.lmax
         if method == "svd" and self.lmax + 1 < (self.N or 0):
             checks.warn(f"N = {N} is above lmax, so harmonics stop at {self.lmax}.")
-        self._split = Splitter(self._fit)
-        self._evaluate = self._inverse.evaluator(self._fit.transform)
-        self._regularisers: dict[str, Regulariser] = {}
 
     def __repr__(self) -> str:
         settings = f"N={self.N}, lmax={self.lmax}, method={self.method!r}"
@@ -113,52 +98,17 @@ class Solver:
             Where to put the values. If it is memory-mapped, the coefficients are kept
             on disk as well.
         """
-        fit, batch = self._fit, Batch(g, len(self.nodes), "g")
-        filters.lookup(filter)
-        if isinstance(alpha, str):
-            checks.one_of(alpha, "rule for alpha", RULES)
-        else:
-            alpha = checks.nonnegative(alpha, "alpha")
-        if noise is not None:
-            noise = checks.nonnegative(noise, "noise")
-        elif alpha == "discrepancy":
-            raise ValueError('alpha="discrepancy" needs noise=; or use alpha="auto".')
-        regulariser = self._regulariser("cutoff" if alpha == 0 else filter)
-        values, parts = batch.output((len(self.nodes),), out), batch.parts
-        shape = batch.count, parts, fit.space.size
-        coefficients = scratch(shape, on_disk=isinstance(out, np.memmap))
-        alphas, variance, copies, residual, odd = np.empty((5, batch.count))
-
-        for where, rows in batch.chunks(fit.chunk):
-            split = self._split(rows, parts)
-            copies[where], odd[where] = split.copies, split.odd_share
-            variance[where] = (
-                split.variance if noise is None else noise**2 * split.copies
-            )
-            if isinstance(alpha, str):
-                alphas[where] = regulariser.choose(
-                    alpha, split.even, variance[where], parts
-                )
-            else:
-                alphas[where] = alpha
-            f = self._inverse(
-                regulariser.damp(split.even, np.repeat(alphas[where], parts))
-            )
-            lost = split.fitted - self._inverse.forward(f)
-            residual[where] = split.misfit + per_set(
-                np.vecdot(lost, fit.gram(lost)), parts
-            )
-            coefficients[where] = f.reshape(-1, *shape[1:])
-            store(values, where, fit.unfold(self._evaluate(f)))
-
-        _warn_of(odd, unknown_noise=alpha == "auto" and bool(np.isnan(variance).any()))
-        residual = np.sqrt(np.maximum(residual, 0) / (4 * np.pi))
-        report = alphas, np.sqrt(variance / copies), residual, odd
-        alphas, level, residual, odd = (x.reshape(batch.shape)[()] for x in report)
-        return Reconstruction(
-            values, alphas, level, residual, odd,
-            coefficients, variance, fit, self._inverse, regulariser.damp,
-        )  # fmt: skip
+        steps, batch = self._pipeline, Batch(g, len(self.nodes), "g")
+        alpha, noise = _checked(alpha, filter, noise)
+        regulariser = steps.regulariser("cutoff" if alpha == 0 else filter)
+        result = Collector(batch, steps, regulariser, out)
+        for where, rows in batch.chunks(steps.fit.chunk):
+            split = steps.split(rows, batch.parts, noise)
+            alphas, damped = regulariser.apply(alpha, split, batch.parts)
+            result.add(where, split, alphas, steps.inverse(damped))
+        rec = result.finish()
+        _warn_of(np.ravel(rec.odd_share), alpha == "auto" and np.isnan(rec.noise).any())
+        return rec
 
     def risk(
         self, g: ArrayLike, filter: str | filters.Filter = "sobolev"
@@ -167,10 +117,11 @@ class Solver:
 
         The risk is the squared error of f relative to that at α = 0, shape (..., α).
         """
-        batch, regulariser = Batch(g, len(self.nodes), "g"), self._regulariser(filter)
+        steps, batch = self._pipeline, Batch(g, len(self.nodes), "g")
+        regulariser = steps.regulariser(filter)
         risks = []
-        for _, rows in batch.chunks(self._fit.chunk):
-            split = self._split(rows, batch.parts)
+        for _, rows in batch.chunks(steps.fit.chunk):
+            split = steps.split(rows, batch.parts)
             alphas, risk = regulariser.risk(split.even, split.variance, batch.parts)
             if not (risk[:, 0] > 0).all():
                 raise ValueError("The data show no noise to weigh; use alpha = 0.")
@@ -184,7 +135,7 @@ class Solver:
 
         f has shape (..., M). It is fitted by harmonics up to `lmax` for every method.
         """
-        split, batch = self._forward_split, Batch(f, len(self.nodes), "f")
+        split, batch = self._pipeline.forward_split, Batch(f, len(self.nodes), "f")
         fit, factor = split.fit, eigenvalue(split.fit.space.degree)
         points = self.nodes.xyz if xyz is None else directions(xyz)
         result, flat = batch.output(points.shape[:-1], out), points.reshape(-1, 3)
@@ -201,26 +152,6 @@ class Solver:
             else:  # a volume's result is large: spare it the copy
                 transform.synthesis(c, out=result.reshape(-1, len(flat))[where])
         return result
-
-    @cached_property
-    def _forward_split(self) -> Splitter:
-        if self.method != "trig" and self._fit.space.orders > self.lmax:
-            return self._split
-        return Splitter(fit_for(self.nodes, self.lmax, None, even_harmonics)[1])
-
-    def _harmonics(self, degree: int) -> Space:
-        # Only a quadrature rule keeps the orders above N from leaking into the rest.
-        return even_harmonics(
-            degree, self.N if integrates(self.nodes, degree) else None
-        )
-
-    def _regulariser(self, filter: str | filters.Filter) -> Regulariser:
-        if isinstance(filter, str) and filter in self._regularisers:
-            return self._regularisers[filter]
-        made = Regulariser(filters.lookup(filter), self._fit, self._inverse.kept)
-        if isinstance(filter, str):  # a user's function may change between calls
-            self._regularisers[filter] = made
-        return made
 
 
 def invert(xyz: Nodes | ArrayLike, g: ArrayLike, **options: Any) -> Reconstruction:
@@ -239,7 +170,22 @@ def invert(xyz: Nodes | ArrayLike, g: ArrayLike, **options: Any) -> Reconstructi
     return Solver(nodes, **set_up).solve(g, **options)
 
 
-def _warn_of(odd_share: NDArray, unknown_noise: bool) -> None:
+def _checked(
+    alpha: float | str, filter: str | filters.Filter, noise: float | None
+) -> tuple[float | str, float | None]:
+    filters.lookup(filter)
+    if isinstance(alpha, str):
+        checks.one_of(alpha, "rule for alpha", RULES)
+    else:
+        alpha = checks.nonnegative(alpha, "alpha")
+    if noise is not None:
+        noise = checks.nonnegative(noise, "noise")
+    elif alpha == "discrepancy":
+        raise ValueError('alpha="discrepancy" needs noise=; or use alpha="auto".')
+    return alpha, noise
+
+
+def _warn_of(odd_share: NDArray, unknown_noise: bool | np.bool) -> None:
     found = np.count_nonzero(odd_share)
     if found > 1e-4 * len(odd_share):  # fewer are false alarms in a huge batch
         share = f"{100 * odd_share.max():.3g}% of"

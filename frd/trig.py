@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import gamma
 
-from . import basis, fourier
-from .transforms import Operator, Space, Transform
+from . import basis
+from .sphere import fourier
+from .sphere.transforms import Operator, Space, Transform
 
 MAX_N = 300
 #: By default N exceeds lmax by this much, so that the modes come close to harmonics.

@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import sys
 from pathlib import Path
 
 import pytest
@@ -48,8 +47,7 @@ def test_a_wrong_or_unsourced_result_is_noticed():
     assert faults("0.72<!--01 mu_first-->") and faults("an error of 0.71")
 
 
-def test_the_performance_page_shows_the_stored_results(monkeypatch):
-    monkeypatch.setattr(sys, "path", [str(ROOT), *sys.path])
+def test_the_performance_page_shows_the_stored_results():
     from benchmarks import page
 
     shown = page.PAGE.read_text("utf-8").split(page.MARK)[1]
@@ -76,6 +74,7 @@ def test_the_readme_example_prints_what_it_says(capsys):
     assert abs(rec(pole) + 1) < 3 * rec.std(pole)
 
 
+@pytest.mark.slow
 def test_the_readme_reruns_a_notebook_with_other_parameters(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (line,) = re.findall(r"^\.venv/bin/frd (.*)", README, re.MULTILINE)

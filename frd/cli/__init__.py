@@ -1,0 +1,9 @@
+"""The ``frd`` command.
+
+Start with `options`, which parses the command line and reports trouble. `commands`
+transforms tables, and `reproduce` runs the notebooks.
+"""
+
+from .options import CONVENTION, EXAMPLES, RERUNS, main
+
+__all__ = ["CONVENTION", "EXAMPLES", "RERUNS", "main"]

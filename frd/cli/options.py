@@ -1,0 +1,150 @@
+"""The ``frd`` command: its options, and how it reports trouble."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from io import TextIOWrapper
+from pathlib import Path
+
+from .. import __version__, checks
+from ..filters import FILTERS
+from ..fitting.regulariser import RULES
+from ..solver import METHODS
+from . import commands
+
+CONVENTION = "R is the MEAN over a great circle, not the integral: f = 1 gives Rf = 1."
+EXAMPLES = f"""examples:
+  frd COMMAND data.csv -o result.csv --plot result.png
+  frd COMMAND angles.txt --columns colatitude,azimuth,signal --radians
+  frd COMMAND signal.txt --nodes dwi.bvec --lmax 8
+
+TABLE has columns x, y, z, or latitude and longitude, or colatitude and azimuth, and
+one or more of values. The result is CSV: x, y, z and those columns, row for row.
+Limits: {checks.MAX_ROWS:,} rows; N and degree {checks.MAX_DEGREE}.
+Messages go to standard error. Bad input exits with 2."""
+RERUNS = """examples:
+  frd reproduce results
+  frd reproduce results 04 -p N '[20, 30]' -p noise_level 0.05 -p seed 1"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; bad input gives the exit status 2."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    for i, word in enumerate(words[1:], 1):
+        if words[i - 1].endswith("-columns") and word.startswith("-,"):
+            words[i] = f" {word}"  # or argparse would take it for an option
+    args = _parser().parse_args(words)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+        try:
+            if args.command != "reproduce":
+                commands.run(args)
+                return 0
+            from .reproduce import reproduce
+
+            for path in reproduce(args.folder, args.notebooks, args.settings):
+                print(path)
+            return 0
+        except BrokenPipeError:  # the reader has seen enough, as `head` does
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except KeyboardInterrupt:
+            return 130
+        except MemoryError:
+            _report("error", "Out of memory. Lower --lmax or -N, or split the table.")
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            _report("error", f"{where}{error.strerror or error}.")
+        except (ValueError, ModuleNotFoundError) as error:
+            _report("error", error)
+    return 2
+
+
+def _report(kind: str, message: object) -> None:
+    print(f"frd: {kind}: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="frd",
+        description=f"The Funk-Radon transform R and its inverse.\n{CONVENTION}",
+        epilog=EXAMPLES.replace("COMMAND", "invert"),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"frd {__version__}")
+    choices = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str, epilog: str) -> argparse.ArgumentParser:
+        return choices.add_parser(
+            name,
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.\n{CONVENTION}",
+            epilog=epilog.replace("COMMAND", name),
+            formatter_class=parser.formatter_class,
+            allow_abbrev=False,
+        )
+
+    invert = command("invert", "find f from a table of g = Rf", EXAMPLES)
+    forward = command("forward", "find Rf from a table of f", EXAMPLES)
+    for each in invert, forward:
+        _table_options(each)
+        each.set_defaults(N=None, method="frame", filter="sobolev", alpha=0, noise=None)
+    add = invert.add_argument
+    add("-N", type=_size("N", 1), help="cut the frame here (default: lose nothing)")
+    add("--method", choices=METHODS, default="frame", help="default: frame")
+    add("--filter", choices=FILTERS, default="sobolev", help="default: sobolev")
+    add("--alpha", type=_alpha, default="auto", metavar="auto|discrepancy|NUMBER",
+        help="strength of the filter; 0 is none (default: auto)")  # fmt: skip
+    add("--noise", type=float, help="standard deviation of the noise, if known")
+
+    add = command("reproduce", "run the notebooks into a folder", RERUNS).add_argument
+    add("folder", type=Path, metavar="DIR", help="gets notebooks/ and figures/")
+    add("notebooks", nargs="*", metavar="NOTEBOOK", help="as in 03 (default: all)")
+    add("-p", dest="settings", nargs=2, action="append", default=[],
+        metavar=("NAME", "VALUE"), help="set a parameter; VALUE is YAML")  # fmt: skip
+    return parser
+
+
+def _table_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("table", metavar="TABLE", help="a text table, or - for standard input")
+    add("-o", "--output", type=Path, metavar="OUT", help="default: standard output")
+    add("--plot", type=Path, metavar="PNG", help="map the data, result and residual")
+    add("--nodes", metavar="FILE", help="the directions, if TABLE has values only")
+    add("--columns", metavar="NAMES",
+        help="name the columns in order, as in lon,lat,-,g; - skips one")  # fmt: skip
+    add("--node-columns", metavar="NAMES", help="the same for --nodes")
+    units = parser.add_mutually_exclusive_group()
+    for unit in "degrees", "radians":
+        units.add_argument(f"--{unit}", dest="unit", action="store_const", const=unit,
+                           help=f"the angles are in {unit}")  # fmt: skip
+    add(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,"
+    )
+    add("--lmax", type=_size("lmax", 0), metavar="L",
+        help="the highest degree (default: the highest stable one)")  # fmt: skip
+
+
+def _size(name: str, low: int) -> Callable[[str], int]:
+    def size(text: str) -> int:
+        if not (text.isdecimal() and low <= int(text) <= checks.MAX_DEGREE):
+            raise argparse.ArgumentTypeError(
+                f"{name} must be a whole number from {low} to {checks.MAX_DEGREE}"
+            )
+        return int(text)
+
+    return size
+
+
+def _alpha(text: str) -> str | float:
+    try:
+        return text if text in RULES else checks.nonnegative(float(text), "alpha")
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not auto, discrepancy, or a finite number >= 0 such as 0.05"
+        ) from None

@@ -1,0 +1,103 @@
+"""Which degree a set of nodes can carry, and the fit that gets it."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from .. import checks
+from ..sphere.nodes import Nodes
+from ..sphere.transforms import Space, unknowns
+from .fit import Fit
+from .leastsquares import DIRECT, LARGEST_DIRECT, LeastSquares
+
+#: Floors under the eigenvalues of the Gram matrix. By default no function's noise is
+#: amplified more than tenfold. A degree that the user asks for may go further: as far
+#: as the iteration converges, or with few unknowns as far as rounding allows.
+STABLE, ITERABLE, SOLVABLE = 1e-2, 1e-3, 1e-6
+#: Least squares stops here by default, unless N is larger.
+DEFAULT_TOP = 100
+
+
+def integrates(nodes: Nodes, lmax: int) -> bool:
+    """Tell whether the nodes are a precise, positive rule for products up to `lmax`."""
+    return 2 * lmax <= nodes.degree and nodes.defect < 1e-10 and nodes.weights.min() > 0
+
+
+def fit_for(
+    nodes: Nodes,
+    lmax: int | None,
+    N: int | None,
+    spaces: Callable[[int], Space],
+    polynomial: bool = True,
+) -> tuple[int, Fit]:
+    """Return an even degree, `lmax` or the default, and the fit of ``spaces(degree)``.
+
+    Quadrature serves only for `polynomial` spaces.
+    Raises ValueError, naming the highest degree that works, if `lmax` is too high.
+    """
+    axes = len(nodes.axes.xyz)
+
+    @cache
+    def attempt(degree: int, floor: float) -> Fit | None:
+        if polynomial and integrates(nodes, degree):
+            return Fit(spaces(degree), nodes, nodes.weights)
+        if unknowns(degree) > axes:
+            return None
+        fit = LeastSquares(spaces(degree), nodes)
+        if fit.exceeds(floor if fit.space.size <= DIRECT else max(floor, ITERABLE)):
+            return fit
+        if floor < ITERABLE and DIRECT < fit.space.size <= LARGEST_DIRECT:
+            fit = LeastSquares(fit.space, nodes, direct=True)
+            return fit if fit.exceeds(floor) else None
+        return None
+
+    def highest(top: int, floor: float) -> int:
+        # One value is left over for the noise, except at the degree 2.
+        spare = floor == STABLE
+        degrees = [
+            d for d in range(2, top + 1, 2) if unknowns(d) + (spare and d > 2) <= axes
+        ]
+        if degrees and attempt(degrees[-1], floor):
+            return degrees[-1]
+        return 2 * bisect_left(degrees, True, key=lambda d: not attempt(d, floor))
+
+    floor, own = SOLVABLE, nodes.degree // 4 * 2
+    if lmax is None:
+        top = max(DEFAULT_TOP, (N or 0) + 1, own * polynomial)
+        if nodes.degree >= 20 and 5 * unknowns(own) >= axes:
+            top = min(top, own)  # a rule made for its degree, not by mere symmetry
+        lmax, floor = highest(min(top, checks.MAX_DEGREE), STABLE), STABLE
+        if lmax == 0:
+            checks.warn(
+                f"These {axes:,} distinct axes determine only the mean of f. More "
+                "needs at least 6 that are spread over the sphere."
+            )
+    degree = lmax // 2 * 2
+    fit = attempt(degree, floor)
+    if fit is None:
+        # Finding the limit of a vast set exactly would take minutes.
+        top = min(degree - 2, max(2 * DEFAULT_TOP, own))
+        works = highest(top, floor)
+        least = "at least " if works == top < degree - 2 else ""
+        reason = "too few" if unknowns(degree) > axes else "too unevenly spread"
+        raise ValueError(
+            f"lmax = {lmax} has {unknowns(degree):,} unknowns, and the nodes lie on "
+            f"{axes:,} distinct axes: {reason}. The highest degree that works is "
+            f"{least}{works}; leave lmax out for a stable choice."
+        )
+    if not integrates(nodes, max(degree, 2)):
+        _warn_of_gap(nodes, degree)
+    return degree, fit
+
+
+def _warn_of_gap(nodes: Nodes, degree: int) -> None:
+    axes, gap = len(nodes.axes.xyz), nodes.gap
+    # Random axes leave a larger share of the sphere empty once in hundreds of tries.
+    if gap > np.radians(10) and axes * (1 - np.cos(gap)) > np.log(axes) + 8:
+        checks.warn(
+            f"The nodes leave a gap in coverage, {np.degrees(gap):.0f}° in radius, "
+            f"even with their antipodes. The fit of degree {degree} extrapolates "
+            "across it, which affects f everywhere. Check the error bars."
+        )

@@ -1,0 +1,91 @@
+"""Spherical harmonics Y_l^m = Λ_l^m(θ) exp(imλ): orthonormal, with SciPy's signs.
+
+Coefficients are complex arrays ``c[l, m]`` of shape (lmax + 1, 2 lmax + 1). A negative
+order counts from the end, as in `scipy.special.sph_harm_y_all`.
+"""
+
+import numpy as np
+from ducc0 import sht
+from numpy.typing import ArrayLike, NDArray
+
+from .. import checks
+from .points import directions, to_angles
+
+
+def legendre(order: int, lmax: int, theta: NDArray) -> NDArray:
+    """Return Λ_l^order(θ), for order >= 0, with a row for each l = 0, ..., lmax."""
+    values = np.zeros((lmax + 2, len(theta)))
+    if order > lmax:
+        return values[:-1]
+    # sin^order θ underflows where higher degrees recover: carry a factor e^575.
+    start = np.sqrt(np.prod(1 + 0.5 / np.arange(1, order + 1)) / (4 * np.pi))
+    log_sine = np.log(np.maximum(np.sin(theta), 1e-300))
+    half = np.exp(order * log_sine / 2) * np.exp(287.5)
+    values[order] = (-1) ** order * start * half * half
+    cosine, previous = np.cos(theta), 0.0
+    for ell in range(order + 1, lmax + 1):
+        step = ((ell**2 - order**2) / (4 * ell**2 - 1)) ** 0.5
+        values[ell] = (cosine * values[ell - 1] - previous * values[ell - 2]) / step
+        previous = step
+    return values[:-1] / np.exp(287.5) ** 2
+
+
+def zeros(lmax: int) -> NDArray:
+    """Return the coefficients of the zero function, to be filled in."""
+    lmax = checks.integer(lmax, "lmax", 0, 2 * checks.MAX_DEGREE + 2)
+    return np.zeros((lmax + 1, 2 * lmax + 1), complex)
+
+
+def degrees(c: NDArray) -> NDArray:
+    """Return the degree of each row of the coefficients `c`, as a column."""
+    if np.ndim(c) != 2 or c.shape[1] != 2 * len(c) - 1 or not np.isfinite(c).all():
+        raise ValueError(
+            "Coefficients must be finite and have shape (lmax + 1, 2 lmax + 1); "
+            f"these have shape {np.shape(c)}. Start from harmonics.zeros(lmax)."
+        )
+    return np.arange(len(c))[:, None]
+
+
+def random(lmax: int, rng: np.random.Generator, even: bool = True) -> NDArray:
+    """Return independent complex normal coefficients, by default of even degrees."""
+    c = zeros(lmax)
+    for ell in range(0, lmax + 1, 2 if even else 1):
+        c[ell, np.arange(-ell, ell + 1)] = rng.normal(size=(2 * ell + 1, 2)) @ [1, 1j]
+    return c
+
+
+def _options(xyz: NDArray, lmax: int) -> dict:
+    azimuth, colatitude = to_angles(xyz.reshape(-1, 3))
+    location = np.c_[colatitude, azimuth]
+    return {"spin": 0, "lmax": lmax, "loc": location, "epsilon": 3e-13}
+
+
+def synthesis(c: NDArray, xyz: ArrayLike) -> NDArray:
+    """Evaluate Σ c[l, m] Y_l^m at unit vectors of shape (..., 3)."""
+    points, lmax = directions(xyz), len(degrees(c)) - 1
+    m, ell = np.triu_indices(lmax + 1)
+    # ducc0 transforms real functions: split into the real and the imaginary part.
+    plus, minus = c[ell, m] + 0j, (-1.0) ** m * c[ell, -m].conj()
+    options = _options(points, lmax)
+    real, imaginary = (
+        sht.synthesis_general(alm=part[None], **options)[0]
+        for part in ((plus + minus) / 2, (plus - minus) / 2j)
+    )
+    return (real + 1j * imaginary).reshape(points.shape[:-1])
+
+
+def analysis(weighted: NDArray, xyz: NDArray, lmax: int) -> NDArray:
+    """Return Σ_i weighted[i] conj(Y_l^m(xyz[i])), the adjoint of `synthesis`.
+
+    With values times quadrature weights, these are the coefficients <f, Y_l^m>.
+    """
+    c, options = zeros(lmax), _options(directions(xyz), lmax)
+    if np.shape(weighted) != (len(xyz),) or not np.isfinite(weighted).all():
+        raise ValueError(f"Give one finite value for each of the {len(xyz)} nodes.")
+    m, ell = np.triu_indices(lmax + 1)
+    for unit, part in (1, weighted.real), (1j, weighted.imag):
+        if part.any():
+            alm = sht.adjoint_synthesis_general(map=part[None] * 1.0, **options)[0]
+            c[ell, m] += unit * alm
+            c[ell, -m] += unit * (m > 0) * (-1.0) ** m * alm.conj()
+    return c

@@ -1,0 +1,152 @@
+"""Points on the sphere, with weights, and what they can integrate."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from ducc0 import misc
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+
+from .. import checks
+from . import harmonics
+from .points import directions, fibonacci, from_angles
+
+BUILT_IN = Path(__file__).parent / "data" / "design_200.npy"
+
+#: A weighted mean of a harmonic below this counts as zero. It admits published
+#: rules that are given to single precision only.
+RULE_TOLERANCE = 2e-6
+
+
+class Axes(NamedTuple):
+    """The distinct lines through the origin on which nodes lie."""
+
+    xyz: NDArray  #: one point on each axis
+    of_node: NDArray  #: the axis of each node
+    paired: NDArray  #: whether an axis has nodes at both ends
+
+
+class Nodes:
+    """Directions at which a function on the sphere is sampled.
+
+    Parameters
+    ----------
+    xyz : array, shape (M, 3)
+        Unit vectors. Rounding of up to 1% of their length is removed.
+    weights : array, shape (M,), optional
+        Quadrature weights, in any scale. Equal by default.
+
+    Attributes
+    ----------
+    xyz : array
+        The points.
+    weights : array
+        Their weights, scaled to the sum 4π.
+    degree : int
+        The highest degree of polynomials that the weighted sum integrates.
+        Scattered points have degree 0.
+    defect : float
+        The largest weighted mean of a harmonic of degree 1 to `degree`.
+
+    Examples
+    --------
+    >>> Nodes(np.r_[np.eye(3), -np.eye(3)])
+    Nodes(6 points, exact to degree 3)
+    """
+
+    def __init__(self, xyz: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self._store(xyz, weights)
+        self.degree, self.defect = self._find_degree()
+        if self.weights.min() <= 0 and self.degree < 3:
+            raise ValueError(
+                "Only a quadrature rule may have weights that are zero or negative. "
+                "Leave those nodes out, or give no weights."
+            )
+
+    @classmethod
+    def design(cls) -> Self:
+        """Return the built-in design: 21,000 equal weights, exact to degree 200.
+
+        Its nodes come in antipodal pairs, so the odd degree 201 is exact as well.
+        """
+        half = np.load(BUILT_IN)
+        return cls(np.r_[half, -half])
+
+    @classmethod
+    def gauss(cls, lmax: int) -> Self:
+        """Return the Gauss-Legendre grid that is exact to degree 2 lmax + 1."""
+        count = checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE) + 1
+        azimuth = np.arange(2 * count) * np.pi / count
+        xyz = from_angles(azimuth, misc.GL_thetas(count)[:, None]).reshape(-1, 3)
+        # The degree is known, and slow to find on a large grid.
+        nodes = cls.__new__(cls)
+        nodes._store(xyz, np.repeat(misc.GL_weights(count, 2 * count), 2 * count))
+        nodes.degree, nodes.defect = 2 * count - 1, 0.0
+        return nodes
+
+    def __len__(self) -> int:
+        return len(self.xyz)
+
+    def __repr__(self) -> str:
+        return f"Nodes({len(self):,} points, exact to degree {self.degree})"
+
+    def norm(self, values: ArrayLike) -> NDArray:
+        """Return the L² norm of `values`, shape (..., M), by quadrature."""
+        return np.sqrt(np.abs(values) ** 2 @ self.weights)
+
+    def error(self, values: ArrayLike, truth: NDArray) -> NDArray:
+        """Return the relative error ‖values - truth‖ / ‖truth‖."""
+        return self.norm(np.subtract(values, truth)) / self.norm(truth)
+
+    @cached_property
+    def axes(self) -> Axes:
+        """The axes. An even function has one value on each, however many nodes."""
+        height = self.xyz @ np.sqrt([0.2, np.pi / 10, np.e / 5])  # any skew direction
+        order = np.argsort(np.abs(height), kind="stable")
+        flipped = height[order] < 0
+        points = self.xyz[order] * np.where(flipped, -1, 1)[:, None]
+        new = np.r_[True, np.abs(np.diff(points, axis=0)).max(axis=1) > 1e-11]
+        group, of_node = np.cumsum(new) - 1, np.empty(len(self), int)
+        if new.all():
+            return Axes(self.xyz, np.arange(len(self)), ~new)
+        # Number the axes as their first nodes come, which keeps memory access orderly.
+        first, rank = np.unique(order[new], return_inverse=True)
+        of_node[order] = rank[group]
+        share = np.bincount(rank[group], flipped) / np.bincount(rank[group])
+        return Axes(self.xyz[first], of_node, (share > 0) & (share < 1))
+
+    @cached_property
+    def gap(self) -> float:
+        """The radius, in radians and to about 2°, of the largest cap with no axis."""
+        tree = KDTree(self.axes.xyz, balanced_tree=False)
+        chords = tree.query(fibonacci(4000)[:2000] * [[[1]], [[-1]]])[0].min(axis=0)
+        return float(2 * np.arcsin(chords.max() / 2))
+
+    def _store(self, xyz: ArrayLike, weights: ArrayLike | None) -> None:
+        shape = np.shape(xyz)
+        if len(shape) != 2:
+            raise ValueError(f"xyz must have shape (M, 3), not {shape}.")
+        checks.integer(shape[0], "The number of nodes", 1, checks.MAX_ROWS)
+        self.xyz = directions(xyz)
+        w = np.ones(len(self)) if weights is None else weights
+        w = checks.numbers(w, "weights", real=True).astype(float)
+        if w.shape != (len(self),) or not np.isfinite(w).all() or w.sum() <= 0:
+            raise ValueError(
+                f"weights must be {len(self)} finite numbers, one for each node, with "
+                "a positive sum. Omit them for equal weights."
+            )
+        self.weights = w * (4 * np.pi / w.sum())
+        self.xyz.flags.writeable = self.weights.flags.writeable = False
+
+    def _find_degree(self) -> tuple[int, float]:
+        # A rule of degree t has more than t²/4 nodes, so the last trial must fail.
+        top = min(2 * int(np.sqrt(len(self))) + 2, 2 * checks.MAX_DEGREE + 2)
+        for lmax in (min(4, top), min(32, top), min(256, top), top):
+            sums = harmonics.analysis(self.weights, self.xyz, lmax)
+            means = np.abs(sums[1:]).max(axis=1) / (4 * np.pi)
+            if means.max() > RULE_TOLERANCE:
+                break
+        degree = int(np.argmax(np.r_[means, 1] > RULE_TOLERANCE))
+        return degree, float(means[:degree].max(initial=0))

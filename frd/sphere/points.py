@@ -1,0 +1,50 @@
+"""Points on the unit sphere. The azimuth is λ and the colatitude θ, in radians."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import checks
+
+#: Rounding to two decimals changes the length of a unit vector by less than this.
+LENGTH_TOLERANCE = 0.01
+
+
+def directions(xyz: ArrayLike) -> NDArray:
+    """Check an array of unit vectors, shape (..., 3), and remove their rounding."""
+    points = checks.numbers(xyz, "xyz", real=True).astype(float, copy=False)
+    if points.shape[-1:] != (3,):
+        hint = " Pass its transpose." if points.shape[:1] == (3,) else ""
+        raise ValueError(f"xyz must have shape (M, 3), not {points.shape}.{hint}")
+    length = np.linalg.norm(points, axis=-1, keepdims=True)
+    bad = np.flatnonzero(~(np.abs(length - 1) <= LENGTH_TOLERANCE))
+    if bad.size:
+        raise ValueError(
+            f"xyz must hold finite unit vectors, but row {bad[0]} has length "
+            f"{length.flat[bad[0]]:.4g}. Leave out zero and NaN rows, and divide the "
+            "others by their length."
+        )
+    return points / length
+
+
+def to_angles(xyz: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the azimuth, in [0, 2π], and the colatitude of unit vectors."""
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.arctan2(y, x) % (2 * np.pi), np.arctan2(np.hypot(x, y), z)
+
+
+def from_angles(azimuth: ArrayLike, colatitude: ArrayLike) -> NDArray:
+    """Return the unit vectors (cos λ sin θ, sin λ sin θ, cos θ).
+
+    >>> from_angles(0, np.pi / 2).round(12)
+    array([1., 0., 0.])
+    """
+    azimuth, colatitude = np.broadcast_arrays(azimuth, colatitude)
+    sine = np.sin(colatitude)
+    parts = np.cos(azimuth) * sine, np.sin(azimuth) * sine, np.cos(colatitude)
+    return np.stack(parts, axis=-1)
+
+
+def fibonacci(count: int) -> NDArray:
+    """Return `count` evenly spread points on a spiral from north to south."""
+    i = np.arange(count)
+    return from_angles(i * np.pi * (3 - np.sqrt(5)), np.arccos(1 - (2 * i + 1) / count))

@@ -1,0 +1,196 @@
+"""From the columns of a sheet to directions. What has two readings is refused."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+from ..sphere.points import LENGTH_TOLERANCE, from_angles
+from . import names
+from .sheets import Sheet
+
+UNITS = ("degrees", "radians")
+
+
+def given_names(sheet: Sheet, columns: str, option: str) -> list[str]:
+    """Return the header with its first names replaced by those of an option."""
+    given, width = [name.strip() for name in columns.split(",")], sheet.cells.shape[1]
+    if len(given) > width or not all(given):
+        raise ValueError(
+            f"{option} must name the file's {width} columns in their order, with - for "
+            f"one to skip; it has {len(given)} names."
+        )
+    return given + (sheet.header or [""] * width)[len(given) :]
+
+
+def are_unit_vectors(xyz: NDArray) -> bool:
+    """Tell whether most rows of three numbers are unit vectors, or absent."""
+    if xyz.shape[1] != 3:
+        return False
+    length = np.linalg.norm(xyz, axis=1)
+    return bool(2 * np.sum(np.abs(length - 1) <= LENGTH_TOLERANCE) > np.sum(length > 0))
+
+
+def read_directions(
+    sheet: Sheet, header: list[str], unit: str | None, option: str
+) -> tuple[NDArray, list[str]]:
+    """Return unit vectors, NaN in rows that have none, and the role of each column."""
+    if unit is not None:
+        checks.one_of(unit, "unit", UNITS)
+    roles = names.roles(header)
+    if "x" in roles:
+        # Angles beside x, y and z say the same again.
+        angles = len(set(roles) & set(names.ANGLES)) >= 2
+        spare = "skip" if angles else "value"
+        roles = [spare if role in names.ANGLES else role for role in roles]
+        xyz = _cartesian(sheet, [_only(sheet, roles, axis, option) for axis in "xyz"])
+    else:
+        roles = _settled(sheet, roles, option)
+        xyz = _spherical(sheet, header, roles, unit, option)
+    absent = np.isnan(xyz).any(axis=1)
+    if absent.all():
+        raise ValueError("No row has a direction: all are zero or missing.")
+    if absent.any():
+        checks.warn(
+            f"No direction (zero or missing) on {listed(sheet.lines[absent])}: "
+            "left out of the fit."
+        )
+    xyz[absent] = np.nan
+    return xyz, roles
+
+
+def listed(lines: NDArray) -> str:
+    """Name some lines of a file in a message."""
+    more = f" and {len(lines) - 20:,} more" if len(lines) > 20 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:20]))}{more}"
+
+
+def _only(sheet: Sheet, roles: list[str], role: str, option: str) -> int:
+    first, *others = (i for i, found in enumerate(roles) if found == role)
+    if others:
+        raise ValueError(
+            f"Both {sheet.label(first)} and {sheet.label(others[0])} are named as the "
+            f"{role}. Name the columns with {option}, and write - for one to skip."
+        )
+    return first
+
+
+def _cartesian(sheet: Sheet, columns: list[int]) -> NDArray:
+    xyz = np.stack([sheet.column(i) for i in columns], axis=1)
+    length = np.hypot.reduce(xyz, axis=1)
+    for row in np.flatnonzero((length > 0) & (np.abs(length - 1) > LENGTH_TOLERANCE))[
+        :1
+    ]:
+        raise ValueError(
+            f"Line {sheet.lines[row]}: the direction has length {length[row]:.4g}, not "
+            "1. Correct it, or divide it by its length if that is meant."
+        )
+    sheet.notes.append(f"x, y, z: {', '.join(map(sheet.label, columns))}.")
+    return xyz / np.where(length > 0, length, np.nan)[:, None]
+
+
+def _settled(sheet: Sheet, roles: list[str], option: str) -> list[str]:
+    """Decide what the doubtful names of angles mean, where the others tell."""
+    meaning: dict[str, str] = {}
+    polar = {"latitude", "colatitude"} & set(roles)
+    if len(polar) == 2:
+        meaning["colatitude"] = "skip"
+    if "azimuth" not in roles and polar:
+        doubtful = [role for role in roles if role in ("phi", "lambda", "theta")]
+        meaning |= dict.fromkeys(doubtful if len(doubtful) == 1 else [], "azimuth")
+    elif not polar and {"azimuth", "elevation"} <= set(roles):
+        # MRtrix calls the colatitude so, which is never negative.
+        below = (sheet.column(roles.index("elevation")) < -1e-3).any()
+        meaning["elevation"] = "latitude" if below else "elevation"
+    settled = [meaning.get(role, role) for role in roles]
+    if "azimuth" in settled and {"latitude", "colatitude"} & set(settled):
+        return ["value" if role in names.ANGLES[3:] else role for role in settled]
+    doubtful = [sheet.label(i) for i, r in enumerate(roles) if r in names.ANGLES[3:]]
+    cause = "No columns are named x, y, z, or latitude or colatitude and azimuth."
+    if doubtful:
+        cause = (
+            f"Conventions differ on which angle is meant by {' and '.join(doubtful)}."
+        )
+    raise ValueError(
+        f"{cause} Name the columns in their order, as in {option} colatitude,azimuth "
+        f"or {option} lon,lat or {option} x,y,z."
+    )
+
+
+def _spherical(
+    sheet: Sheet, header: list[str], roles: list[str], unit: str | None, option: str
+) -> NDArray:
+    kind = "latitude" if "latitude" in roles else "colatitude"
+    columns = [_only(sheet, roles, role, option) for role in (kind, "azimuth")]
+    polar, azimuth = (sheet.column(i) for i in columns)
+    known = np.isfinite(polar + azimuth)
+    if not known.any():
+        return np.full((len(polar), 3), np.nan)
+    units = [unit or _stated_unit(sheet, header, i) for i in columns]
+    if not all(units):
+        guess = units[0] or units[1]
+        if guess != "degrees" and guess is not None:
+            _check_azimuth(sheet, columns[1], azimuth, 4 * np.pi, "radians")
+        guess = guess or _unit_from_ranges(sheet, columns, polar[known], azimuth[known])
+        units = [stated or guess for stated in units]
+    half, turn = (180 if u == "degrees" else np.pi for u in units)
+    low = -half / 2 if kind == "latitude" else 0
+    outside = np.flatnonzero(np.abs(polar - low - half / 2) > 0.501 * half)
+    if outside.size:
+        swap = (np.abs(azimuth[known] / turn - low / half - 0.5) <= 0.501).all()
+        remedy = "Correct it, or name it as the other of latitude and colatitude"
+        if swap:
+            remedy = f"It is probably swapped with {sheet.label(columns[1])}: name them"
+        raise ValueError(
+            f"Line {sheet.lines[outside[0]]}: {sheet.label(columns[0])} runs from "
+            f"{np.nanmin(polar):.4g} to {np.nanmax(polar):.4g}, but a {kind} in "
+            f"{units[0]} lies from {low:.4g} to {low + half:.4g}. "
+            f"{remedy} with {option}."
+        )
+    if units[1] == "degrees":
+        _check_azimuth(sheet, columns[1], azimuth, 720, "degrees")
+    sheet.notes.append(
+        f"{kind.capitalize()} in {units[0]}: {sheet.label(columns[0])}. "
+        f"Azimuth (longitude) in {units[1]}: {sheet.label(columns[1])}."
+    )
+    polar = polar * (np.pi / half)
+    theta = np.pi / 2 - polar if kind == "latitude" else polar
+    return from_angles(azimuth * (np.pi / turn), theta)
+
+
+def _check_azimuth(
+    sheet: Sheet, column: int, azimuth: NDArray, limit: float, unit: str
+) -> None:
+    for row in np.flatnonzero(np.abs(azimuth) > limit)[:1]:
+        raise ValueError(
+            f"Line {sheet.lines[row]}, {sheet.label(column)}: {azimuth[row]:g} {unit} "
+            "is over two turns. Check the unit, or write nan if it is missing."
+        )
+
+
+def _stated_unit(sheet: Sheet, header: list[str], column: int) -> str | None:
+    unit = names.parse(header[column])[1]
+    if unit is None and sheet.header:  # --columns need not repeat the file's units
+        unit = names.parse(sheet.header[column])[1]
+    if unit is not None and unit not in UNITS:
+        raise ValueError(
+            f"The unit of {sheet.label(column)} is unknown. Convert it, or give "
+            "--degrees or --radians."
+        )
+    return unit
+
+
+def _unit_from_ranges(
+    sheet: Sheet, columns: list[int], polar: NDArray, azimuth: NDArray
+) -> str:
+    large = [np.abs(angle).max() > 6.3 for angle in (polar, azimuth)]
+    if all(large):
+        return "degrees"
+    # As radians they go round the sphere; as degrees they would be a useless speck.
+    narrow, wide = sorted([np.ptp(polar), np.ptp(azimuth)])
+    if not any(large) and (wide > 1.3 * np.pi or narrow > 0.8 * np.pi):
+        return "radians"
+    raise ValueError(
+        f"The angles could be degrees or radians: {sheet.label(columns[0])} runs from "
+        f"{polar.min():.3g} to {polar.max():.3g}, and {sheet.label(columns[1])} from "
+        f"{azimuth.min():.3g} to {azimuth.max():.3g}. Give --degrees or --radians."
+    )

@@ -1,0 +1,60 @@
+"""Programs written against a release keep working. See released.py."""
+
+import json
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import released
+
+from frd._aliases import ALIASES
+
+ROOT = Path(__file__).parent.parent
+RECORD = json.loads((ROOT / "tests/released.json").read_text())
+
+
+def accepts(now, before):
+    """Tell whether every call of the signature `before` means the same `now`."""
+    positional = [p for p in before if p[1].startswith("POSITIONAL")]
+    new = [p for p in now if p not in before]
+    return (
+        now[: len(positional)] == positional
+        and all(p in now for p in before)
+        and all(default is not None for _, _, default in new)
+    )
+
+
+def test_a_changed_signature_is_noticed():
+    before = released.parameters(lambda a, b=1: 0)
+    assert accepts(released.parameters(lambda a, b=1, c=2: 0), before)
+    for other in (lambda a, b=2: 0), (lambda a, c=0, b=1: 0), (lambda a, b=1, *, c: 0):
+        assert not accepts(released.parameters(other), before)
+
+
+def test_names_and_signatures_hold():
+    for key, before in RECORD.items():
+        if ":" in key:
+            thing = pkgutil.resolve_name(key)
+            assert before is None or accepts(released.parameters(thing), before), key
+
+
+def test_flags_and_notebook_parameters_hold():
+    for key, before in RECORD.items():
+        if key.startswith("$"):
+            assert set(before) <= set(released.flags(key[2:])), key
+        elif key.endswith(".ipynb"):
+            now = released.notebook_parameters(ROOT / "notebooks" / key)
+            assert set(before) <= set(now), key
+
+
+@pytest.mark.parametrize("first", ["import {short}", "import frd", "import {long}"])
+def test_a_short_path_gives_the_same_module(first):
+    lines = [
+        f"{first}; {{short}}; import {{long}}; assert {{short}} is {{long}}".format(
+            short=short, long=long
+        )
+        for short, long in ALIASES.items()
+    ]
+    assert subprocess.run([sys.executable, "-c", "\n".join(lines)]).returncode == 0
