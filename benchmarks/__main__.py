@@ -15,7 +15,7 @@ from typing import Any
 import frd
 from frd.tables.files import replacing
 
-from . import page, peers, scale
+from . import defaults, page, peers, scale
 
 GRAEF = "Gräf's design"
 
@@ -70,6 +70,8 @@ def main(path: str | None = None) -> None:
     results["share"] = [alone(1, scale.share, rule[0]) for rule in rules]
     results["methods"] = alone(1, scale.methods, nodes)
     for case in scale.gauss, scale.million, scale.growth:
+        results[case.__name__] = alone(1, case)
+    for case in defaults.awkward, defaults.release:
         results[case.__name__] = alone(1, case)
     with replacing(page.RESULTS) as draft:
         draft.write_text(json.dumps(results, indent=1) + "\n")

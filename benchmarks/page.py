@@ -71,7 +71,7 @@ def render(results: dict[str, Any]) -> str:
             "60 s, 1 s, 2 GB",
         ],
         [
-            "A million scattered points, degree 100, CSV to CSV",
+            "A million scattered points with 1% noise, CSV to CSV",
             f"{duration(million['time'])}, {million['memory']:.2f} GB, "
             f"error {million['error']:.0e}",
             "60 s, 2 GB",
@@ -108,6 +108,21 @@ def render(results: dict[str, Any]) -> str:
         "arrays, and not the copies of the nodes in ducc0's plans.",
         table(
             "Method | Set-up | Solve, α given | α automatic | Extra | State", methods
+        ),
+        "## The default solve",
+        "On the splines, with one thread. The error bars are for one point.",
+        table(
+            "Nodes | Set-up and solve | `std` | `uncertainty`",
+            [[name, *map(duration, row)] for name, row in results["awkward"].items()],
+        ),
+        "The penalised fit and the search for outliers have a price. The peer here is "
+        "commit `18c8b4c`, which has neither.",
+        table(
+            "Task | Solve, peer / frd | Speed-up",
+            [
+                [name, f"{duration(old)} / {duration(new)}", f"{old / new:.2f}×"]
+                for name, (old, new) in results["release"].items()
+            ],
         ),
         "## Scale",
         table("Case, one thread | Measured | Target", scale),

@@ -82,15 +82,14 @@ def gauss() -> dict[str, float]:
 
 
 def million() -> dict[str, float]:
-    """A million scattered points, from CSV to CSV through the command."""
+    """A million scattered points with 1% noise, from CSV to CSV with the defaults."""
     xyz, f = scattered(1_000_000), frd.phantoms.Lobes()
     with TemporaryDirectory() as folder:
         table, result = Path(folder, "g.csv"), Path(folder, "f.csv")
-        np.savetxt(table, np.c_[xyz, f.transform(xyz)], "%.15g", ",", header="x,y,z,g")
+        g = frd.phantoms.add_noise(f.transform(xyz), 0.01, np.random.default_rng(0))
+        np.savetxt(table, np.c_[xyz, g], "%.15g", ",", header="x,y,z,g")
         command = [sys.executable, "-m", "frd", "invert", table, "-o", result]
-        _, seconds = timed(
-            lambda: subprocess.run([*map(str, command), "--lmax", "100"], check=True)
-        )
+        _, seconds = timed(lambda: subprocess.run([*map(str, command)], check=True))
         values = np.loadtxt(result, delimiter=",", skiprows=1)[:, 3]
     error = float(np.linalg.norm(values - f(xyz)) / np.linalg.norm(values))
     return {

@@ -19,6 +19,7 @@ extensions = [
     "sphinx-mathjax-offline",
 ]
 myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
 myst_dmath_double_inline = True
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"  # for the tables among the outputs

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from importlib.util import find_spec
 from numbers import Integral, Real
 from sys import _getframe
@@ -34,6 +34,19 @@ def nonnegative(value: object, name: str) -> float:
     return float(value)
 
 
+def flag(value: object, name: str) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def listed(items: Sequence[object] | NDArray, count: int | None = None) -> str:
+    """Name the first of some items, of which there may be `count` in all."""
+    rest = (len(items) if count is None else count) - 20
+    return ", ".join(map(str, items[:20])) + (f" and {rest:,} more" if rest > 0 else "")
+
+
 def one_of(value: object, name: str, known: Collection[str]) -> str:
     """Return `value` if it is among the `known` names."""
     if not isinstance(value, str) or value not in known:
@@ -52,12 +65,16 @@ def numbers(values: ArrayLike, name: str, real: bool = False) -> NDArray:
     return array
 
 
-def warn(message: str) -> None:
+class OutlierWarning(UserWarning):
+    """Some samples are outliers; `Reconstruction.outliers` marks them."""
+
+
+def warn(message: str, kind: type[Warning] = UserWarning) -> None:
     """Warn of doubtful input, pointing at the user's own line."""
     level, frame = 1, _getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_HOME):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def extra(name: str, *modules: str) -> None:

@@ -7,15 +7,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks, filters
 from .fitting.batches import Batch, store
+from .fitting.collector import Collector
+from .fitting.doubts import warn_of
+from .fitting.estimate import Request
 from .fitting.pipeline import Pipeline
-from .fitting.reconstruction import Collector, Reconstruction
+from .fitting.reconstruction import Reconstruction
 from .fitting.regulariser import RULES
+from .fitting.resolution import warn_of_coverage
+from .fitting.selection import Selector
 from .operators import eigenvalue
 from .sphere.nodes import Nodes
 from .sphere.points import directions
 from .sphere.transforms import Transform
 
 METHODS = ("frame", "paper", "svd", "trig")
+_OPTIONS = "N", "lmax", "method", "alpha", "filter", "noise", "out", "robust"
 
 
 class Solver:
@@ -26,14 +32,15 @@ class Solver:
     Parameters
     ----------
     nodes : Nodes or array, shape (M, 3)
-        Where g is sampled. Nodes that are no quadrature rule get a least-squares fit.
+        Where g is sampled.
     N : int, optional
         The frame is cut at ``|n|, k <= N``, or for ``"svd"`` the harmonics at degree
         N. By default nothing below `lmax` is lost.
     lmax : int, optional
         The highest harmonic degree; an odd one counts as the even one below it.
         By default, the highest that the nodes determine stably: half the degree of a
-        quadrature rule, and on other nodes at most 100 or N.
+        quadrature rule, and on other nodes at most 100 or N. The automatic solve on
+        such other nodes then goes beyond it.
     method : str
         ``"frame"``: the finite dual frame, with the pole term. ``"paper"``: the
         paper's series, cut at N. ``"svd"``: plain harmonics. ``"trig"``: penalised
@@ -61,7 +68,14 @@ class Solver:
             lmax = checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE)
         self.nodes = nodes if isinstance(nodes, Nodes) else Nodes(nodes)
         self._pipeline = Pipeline(self.nodes, self.N, lmax, method)
-        self.lmax = self._pipeline.lmax
+        self._selector, self.lmax = Selector(self._pipeline), self._pipeline.lmax
+        if self.lmax == 0 and lmax is None:
+            checks.warn(
+                f"These {len(self.nodes.axes.xyz):,} distinct axes determine only the "
+                "mean of f; any more is guessed. It needs at least 6 that are spread "
+                "over the sphere."
+            )
+        warn_of_coverage(self.nodes, self.lmax)
         if method == "svd" and self.lmax + 1 < (self.N or 0):
             checks.warn(f"N = {N} is above lmax, so harmonics stop at {self.lmax}.")
 
@@ -75,8 +89,9 @@ class Solver:
         alpha: float | str = "auto",
         filter: str | filters.Filter = "sobolev",
         *,
-        noise: float | None = None,
+        noise: ArrayLike | None = None,
         out: NDArray | None = None,
+        robust: bool = False,
     ) -> Reconstruction:
         """Reconstruct the even function f from g = Rf + noise.
 
@@ -86,39 +101,43 @@ class Solver:
             Real or complex data sets. They go through in chunks, so g may be a
             memory-mapped array of any length.
         alpha : float or str
-            The strength of the filter; 0 is no regularisation. ``"auto"`` minimises an
-            unbiased estimate of the error, for each data set. ``"discrepancy"`` applies
-            the discrepancy principle, and needs `noise`.
+            The strength of the filter; 0 is no regularisation. ``"auto"`` chooses
+            for each data set: on a quadrature rule by an unbiased estimate of the
+            error, and on other nodes by the likelihood of a penalised fit.
+            ``"discrepancy"`` applies the discrepancy principle, and needs `noise`.
         filter : str or function
             A name from `frd.filters`, or a function ``filter(ell, alpha)`` that returns
             the factor by which each degree of R⁻¹g is damped.
-        noise : float, optional
-            The standard deviation of the noise in one sample, if it is known.
+        noise : float or array of shape (M,), optional
+            The standard deviation of the noise, if it is known: in every sample, or
+            in each. An array takes the place of the nodes' weights.
         out : array, optional
             Where to put the values. If it is memory-mapped, the coefficients are kept
             on disk as well.
+        robust : bool
+            Leave out the outliers. Otherwise they are only marked, with a warning.
         """
-        steps, batch = self._pipeline, Batch(g, len(self.nodes), "g")
-        alpha, noise = _checked(alpha, filter, noise)
-        regulariser = steps.regulariser("cutoff" if alpha == 0 else filter)
-        result = Collector(batch, steps, regulariser, out)
+        batch = Batch(g, len(self.nodes), "g")
+        level, sizes = _checked_noise(noise, len(self.nodes))
+        request = _checked(Request(alpha, filter, level, robust))
+        steps, request = self._selector.for_noise(request, sizes)
+        result = Collector(batch, self._selector, out)
         for where, rows in batch.chunks(steps.fit.chunk):
-            split = steps.split(rows, batch.parts, noise)
-            alphas, damped = regulariser.apply(alpha, split, batch.parts)
-            result.add(where, split, alphas, steps.inverse(damped))
-        rec = result.finish()
-        _warn_of(np.ravel(rec.odd_share), alpha == "auto" and np.isnan(rec.noise).any())
+            result.add(where, *self._selector.solve(steps, rows, batch.parts, request))
+        rec = result.finish(request)
+        warn_of(rec, request)
         return rec
 
     def risk(
         self, g: ArrayLike, filter: str | filters.Filter = "sobolev"
     ) -> tuple[NDArray, NDArray]:
-        """Return the values of α that ``"auto"`` tries, and its risk estimate for each.
+        """Return the values of α for a filter, and the unbiased risk estimate of each.
 
         The risk is the squared error of f relative to that at α = 0, shape (..., α).
+        It is for the fit up to `lmax`, and is what ``"auto"`` minimises on a rule.
         """
         steps, batch = self._pipeline, Batch(g, len(self.nodes), "g")
-        regulariser = steps.regulariser(filter)
+        regulariser = steps.filtered(filter).regulariser
         risks = []
         for _, rows in batch.chunks(steps.fit.chunk):
             split = steps.split(rows, batch.parts)
@@ -164,40 +183,39 @@ def invert(xyz: Nodes | ArrayLike, g: ArrayLike, **options: Any) -> Reconstructi
     }
     nodes = xyz if isinstance(xyz, Nodes) else Nodes(xyz, options.pop("weights", None))
     for key in options:
-        checks.one_of(
-            key, "option", ("N", "lmax", "method", "alpha", "filter", "noise", "out")
-        )
+        checks.one_of(key, "option", _OPTIONS)
     return Solver(nodes, **set_up).solve(g, **options)
 
 
-def _checked(
-    alpha: float | str, filter: str | filters.Filter, noise: float | None
-) -> tuple[float | str, float | None]:
-    filters.lookup(filter)
-    if isinstance(alpha, str):
-        checks.one_of(alpha, "rule for alpha", RULES)
+def _checked(request: Request) -> Request:
+    filters.lookup(request.filter)
+    if isinstance(request.alpha, str):
+        checks.one_of(request.alpha, "rule for alpha", RULES)
     else:
-        alpha = checks.nonnegative(alpha, "alpha")
-    if noise is not None:
-        noise = checks.nonnegative(noise, "noise")
-    elif alpha == "discrepancy":
+        request = request._replace(alpha=checks.nonnegative(request.alpha, "alpha"))
+    if request.noise is None and request.alpha == "discrepancy":
         raise ValueError('alpha="discrepancy" needs noise=; or use alpha="auto".')
-    return alpha, noise
+    checks.flag(request.robust, "robust")
+    return request
 
 
-def _warn_of(odd_share: NDArray, unknown_noise: bool | np.bool) -> None:
-    found = np.count_nonzero(odd_share)
-    if found > 1e-4 * len(odd_share):  # fewer are false alarms in a huge batch
-        share = f"{100 * odd_share.max():.3g}% of"
-        sets = f"{found} of {len(odd_share)} data sets: up to {share} the"
-        checks.warn(
-            f"There is an odd part well above the noise in "
-            f"{sets if len(odd_share) > 1 else f'the data: {share} their'} sum of "
-            "squares. A Funk-Radon transform is even, so that part is left out. Check "
-            "the directions and their convention."
+def _checked_noise(
+    noise: ArrayLike | None, count: int
+) -> tuple[float | None, NDArray | None]:
+    """Return the size of the noise, and that of each sample if they differ."""
+    if noise is None or np.ndim(noise) == 0:
+        return None if noise is None else checks.nonnegative(noise, "noise"), None
+    sizes = checks.numbers(noise, "noise", real=True).astype(float)
+    if sizes.shape != (count,):
+        raise ValueError(
+            f"noise must be one number, or one for each node, shape ({count},), not "
+            f"{sizes.shape}. Solve data sets whose noise differs one by one."
         )
-    if unknown_noise:
-        checks.warn(
-            "The fit leaves no data over to estimate the noise, so alpha is 0. To "
-            "regularise, lower lmax, or give alpha or the noise."
+    if (sizes == sizes[0]).all():
+        return checks.nonnegative(float(sizes[0]), "noise"), None
+    for i in np.flatnonzero(~((sizes > 0) & (sizes < np.inf)))[:1]:
+        raise ValueError(
+            f"noise[{i}] is {sizes[i]:g}, but each must be positive and finite. Give "
+            "an exact sample a small one, and leave out a sample that has none."
         )
+    return float(sizes.max()), sizes

@@ -125,11 +125,25 @@ class TrigInverse:
 
     def evaluator(self, transform: Transform) -> Operator:
         """Return the map from coefficients of f to its values at the given points."""
-        xyz, space = transform.xyz, self.space
+        xyz = transform.xyz
         even, odd = (Transform(part, xyz, transform.eps) for part in self._parts)
-        root = np.sqrt(np.hypot(xyz[:, 0], xyz[:, 1]))
-        over_root = (root > 1e-6) / np.maximum(root, 1e-6)
-        constant = (self._constant[space.slot] * (space.order == 0))[:, None]
+        root, over_root, constant = self._factors(xyz)
         return lambda f: (
             even.synthesis(f) * root + odd.synthesis(f) * over_root + f @ constant
+        )
+
+    def functionals(self, xyz: NDArray) -> NDArray:
+        """Return rows [point, function] whose products with c are f at the points."""
+        even, odd = (part.matrix(xyz) for part in self._parts)
+        root, over_root, constant = self._factors(xyz)
+        return (even * root + odd * over_root + constant).T
+
+    def _factors(self, xyz: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Return √sin θ, its inverse or 0 at a pole, and each mode's constant."""
+        space, root = self.space, np.sqrt(np.hypot(xyz[:, 0], xyz[:, 1]))
+        over_root = (root > 1e-6) / np.maximum(root, 1e-6)
+        return (
+            root,
+            over_root,
+            (self._constant[space.slot] * (space.order == 0))[:, None],
         )

@@ -56,7 +56,7 @@ def test_the_performance_page_shows_the_stored_results():
 
 @pages
 def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https:)(.*?)\)", page.read_text("utf-8"))
+    targets = re.findall(r"\]\((?!https:)([^#)]*).*?\)", page.read_text("utf-8"))
     assert [t for t in targets if not (page.parent / t).exists()] == []
 
 
@@ -71,7 +71,7 @@ def test_the_readme_example_prints_what_it_says(capsys):
     exec(code, names)
     assert f"This prints `{capsys.readouterr().out.strip()}`" in README
     rec, pole = names["rec"], names["pole"]
-    assert abs(rec(pole) + 1) < 3 * rec.std(pole)
+    assert abs(rec(pole) + 1) < 3 * rec.uncertainty(pole)
 
 
 @pytest.mark.slow

@@ -3,10 +3,10 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from .. import checks
 from ..fitting.batches import slices
 from ..fitting.reconstruction import Reconstruction
 from ..solver import Solver
+from ..tables.columns import listed
 from ..tables.files import progress, replacing
 from ..tables.table import Table, read_table
 
@@ -26,14 +27,17 @@ def run(args: Namespace) -> None:
     """Transform a table. Files are replaced only after all else has succeeded."""
     _check_outputs(args)
     reading = "columns", "unit", "decimal", "nodes", "node_columns"
-    table = read_table(args.table, **{key: getattr(args, key) for key in reading})
+    options = {key: getattr(args, key) for key in reading}
+    column = args.noise if isinstance(args.noise, str) else None
+    table = read_table(args.table, noise=column, **options)
     _say(*table.notes)
     result, maps = _transform(table, args)
     with ExitStack() as drafts:
         if args.plot:
             from .. import plot
 
-            figure = plot.maps([plot.Panel(*panel) for panel in maps])
+            columns = 4 if args.command == "invert" else 3
+            figure = plot.maps([plot.Panel(*panel) for panel in maps], columns)
             draft = drafts.enter_context(replacing(args.plot))
             plot.save(figure, draft, args.plot.suffix[1:].lower())
         if args.output and str(args.output) != "-":
@@ -70,25 +74,22 @@ def _check_outputs(args: Namespace) -> None:
 
 def _transform(table: Table, args: Namespace) -> tuple[Table, list[tuple]]:
     """Return the result, also where a value was missing, and the panels of a plot."""
-    values, maps = np.full_like(table.values, np.nan), {}
-    known = ~np.isnan(table.xyz[:, 0])
+    values, errors = np.full((2, *table.values.shape), np.nan)
+    known, maps = ~np.isnan(table.xyz[:, 0]), {}
     groups = list(table.groups())
-    jobs = [
-        (columns[part], rows, part.start == 0)
-        for columns, rows in groups
-        for part in slices(len(columns), max(1, 2_000_000 // len(rows)))
-    ]
+    jobs = list(_jobs(groups, PLOTTED if args.plot else 0))
     for columns, rows, first in progress(jobs, "Solving", table.values.size, len(jobs)):
         data, gaps = table.values[columns][:, rows], known & ~rows
         at = np.array(columns)[:, None]
         try:
             if first:
-                solver = Solver(
-                    table.sample(columns[0])[0], args.N, args.lmax, args.method
-                )
+                nodes = table.sample(columns[0])[0]
+                solver = Solver(nodes, args.N, args.lmax, args.method)
                 if columns[0] < SUMMARISED:
                     _say(_describe(solver))
-            rec = _solve(solver, data, args)
+            rec = _solve(solver, data, table.sample_noise(columns[0]), args)
+            if args.errors:
+                errors[at, known] = rec.uncertainty(table.xyz[known])
         except ValueError as error:
             which = f"Column {table.names[columns[0]]!r}: " if len(groups) > 1 else ""
             raise ValueError(f"{which}{error}") from None
@@ -96,50 +97,106 @@ def _transform(table: Table, args: Namespace) -> tuple[Table, list[tuple]]:
             values[at, rows], values[at, gaps] = rec.values, rec(table.xyz[gaps])
         else:
             values[at, known] = solver.forward(data, table.xyz[known])
-        for i, column in enumerate(columns):
-            name = table.names[column]
-            if column < SUMMARISED:
-                found = f"alpha {rec.alpha[i]:.3g}, noise {rec.noise[i]:.3g}, "
-                found = found if args.command == "invert" else ""
-                _say(f"{name!r}: {found}residual {rec.residual[i]:.3g} (rms)")
-            if args.plot and column < PLOTTED:
-                maps[column] = _panels(name, solver, data[i], args)
+        _summarise(table, columns, rec, args)
+        if args.plot and columns[0] < PLOTTED:
+            maps[columns[0]] = _panels(table.names[columns[0]], solver, data, rec, args)
     if len(values) > SUMMARISED:
         _say(f"... and {len(values) - SUMMARISED:,} more columns.")
     if args.plot and not maps:
         raise ValueError(f"The first {PLOTTED} columns, which --plot shows, are empty.")
     if args.plot and len(values) > PLOTTED:
         _say(f"The plot shows the first {PLOTTED} columns.")
-    return replace(table, values=values), [p for c in sorted(maps) for p in maps[c]]
+    result = replace(table, values=values)
+    if args.errors:
+        result.values = np.stack([values, errors], axis=1).reshape(-1, len(known))
+        result.names = [n + end for n in table.names for end in ("", "_uncertainty")]
+    return result, [panel for column in sorted(maps) for panel in maps[column]]
+
+
+def _jobs(
+    groups: list[tuple[list[int], NDArray]], alone: int
+) -> Iterator[tuple[list[int], NDArray, bool]]:
+    """Yield columns to solve together, their rows, and whether those rows are new."""
+    for columns, rows in groups:
+        single = [[column] for column in columns if column < alone]
+        rest = columns[len(single) :]
+        size = max(1, 2_000_000 // len(rows))
+        for job in single + [rest[part] for part in slices(len(rest), size)]:
+            yield job, rows, job[0] == columns[0]
 
 
 def _describe(solver: Solver) -> str:
     nodes = solver.nodes
-    cut = f", N = {solver.N}" if solver.N else ""
     rule = f", a quadrature rule of degree {nodes.degree}" if nodes.degree > 3 else ""
-    return (
-        f"{len(nodes):,} nodes on {len(nodes.axes.xyz):,} axes{rule}. Fit up to degree "
-        f"{solver.lmax}, method {solver.method}{cut}."
-    )
+    how = "in spherical harmonics, with no frame"
+    if solver.method == "trig":
+        how = "in the trigonometric basis, with no harmonics"
+    elif solver.N and solver.method == "svd":
+        how = f"in spherical harmonics, cut at degree {solver.N}"
+    elif solver.N:
+        dual = "the paper's series" if solver.method == "paper" else "its finite dual"
+        how = f"with the frame cut at N = {solver.N}, by {dual}"
+    return f"{len(nodes):,} nodes on {len(nodes.axes.xyz):,} axes{rule}. Solved {how}."
 
 
-def _solve(solver: Solver, data: NDArray, args: Namespace) -> Reconstruction:
+def _solve(
+    solver: Solver, data: NDArray, sizes: NDArray | None, args: Namespace
+) -> Reconstruction:
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore", checks.OutlierWarning)  # named by line below
         if args.command == "forward":  # only for the residual; f may well be odd
             warnings.simplefilter("ignore")
-        return solver.solve(data, args.alpha, args.filter, noise=args.noise)
+        noise = args.noise if sizes is None else sizes
+        return solver.solve(
+            data, args.alpha, args.filter, noise=noise, robust=args.robust
+        )
 
 
-def _panels(name: str, solver: Solver, data: NDArray, args: Namespace) -> list[tuple]:
+def _summarise(
+    table: Table, columns: list[int], rec: Reconstruction, args: Namespace
+) -> None:
+    """Say what was chosen for each column, and name its outliers."""
+    for i, column in enumerate(columns):
+        if column >= SUMMARISED:
+            break
+        found = f"alpha {rec.alpha[i]:.3g}, noise {rec.noise[i]:.3g}, "
+        fit = f"plain fit to degree {rec.lmax[i]}"
+        if not np.isnan(rec.smoothness[i]):
+            fit = f"penalised fit to degree {rec.lmax[i]}"
+            fit += f", smoothness {rec.smoothness[i]:g}"
+        _say(
+            f"{table.names[column]!r}: {found if args.command == 'invert' else ''}"
+            f"residual {rec.residual[i]:.3g} (rms); {fit}"
+        )
+    fate = "They are left out." if args.robust else "--robust leaves them out."
+    if args.command == "forward":
+        fate = "Write nan in their place to leave them out."
+    spoilt = np.flatnonzero(rec.outliers.any(axis=1))
+    for i in spoilt[:SUMMARISED]:
+        lines = listed(table.sample_lines(columns[i])[rec.outliers[i]])
+        name = table.names[columns[i]]
+        checks.warn(f"Outliers or fill values in {name!r}, on {lines}. {fate}")
+    if len(spoilt) > SUMMARISED:
+        checks.warn(f"{len(spoilt) - SUMMARISED:,} more columns have outliers. {fate}")
+
+
+def _panels(
+    name: str, solver: Solver, data: NDArray, rec: Reconstruction, args: Namespace
+) -> list[tuple]:
+    """Return a row of maps for a batch of one data set."""
     from ..plot import literal
 
-    with warnings.catch_warnings(action="ignore"):  # the user has seen them
-        rec, xyz = _solve(solver, data, args), solver.nodes.xyz
-    result: tuple[str, Any] = "Reconstruction $f$", rec
-    if args.command == "forward":
-        result = "Transform", lambda points: solver.forward(data, points)
-    return [
-        (f"Data: {literal(name if len(name) <= 28 else name[:27] + '…')}", (xyz, data)),
-        result,
-        ("Residual: data − fit", (xyz, data - rec.transform(xyz))),
+    used = ~(rec.outliers[0] & args.robust)
+    xyz, values = solver.nodes.xyz[used], data[0, used]
+    title = literal(name if len(name) <= 28 else name[:27] + "…")
+    panels: list[tuple] = [
+        (f"Data: {title}", (xyz, values)),
+        ("Reconstruction $f$", lambda points: rec(points)[0]),
+        ("Residual: data − fit", (xyz, values - rec.transform(xyz)[0])),
     ]
+    if args.command == "forward":
+        panels[1] = "Transform", lambda points: solver.forward(data[0], points)
+    else:
+        bar = ("Uncertainty of $f$", lambda x: rec.uncertainty(x)[0], None, False)
+        panels.insert(2, bar)
+    return panels

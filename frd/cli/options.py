@@ -93,14 +93,18 @@ def _parser() -> argparse.ArgumentParser:
     forward = command("forward", "find Rf from a table of f", EXAMPLES)
     for each in invert, forward:
         _table_options(each)
-        each.set_defaults(N=None, method="frame", filter="sobolev", alpha=0, noise=None)
+        each.set_defaults(N=None, method="frame", filter="sobolev", alpha=0)
+        each.set_defaults(noise=None, robust=False, errors=False)
     add = invert.add_argument
     add("-N", type=_size("N", 1), help="cut the frame here (default: lose nothing)")
     add("--method", choices=METHODS, default="frame", help="default: frame")
     add("--filter", choices=FILTERS, default="sobolev", help="default: sobolev")
     add("--alpha", type=_alpha, default="auto", metavar="auto|discrepancy|NUMBER",
         help="strength of the filter; 0 is none (default: auto)")  # fmt: skip
-    add("--noise", type=float, help="standard deviation of the noise, if known")
+    add("--noise", type=_noise, metavar="NUMBER|COLUMN",
+        help="standard deviation of the noise, in all rows or in each")  # fmt: skip
+    add("--robust", action="store_true", help="leave out outliers and fill values")
+    add("--errors", action="store_true", help="add a column of error bars to each")
 
     add = command("reproduce", "run the notebooks into a folder", RERUNS).add_argument
     add("folder", type=Path, metavar="DIR", help="gets notebooks/ and figures/")
@@ -114,7 +118,12 @@ def _table_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("table", metavar="TABLE", help="a text table, or - for standard input")
     add("-o", "--output", type=Path, metavar="OUT", help="default: standard output")
-    add("--plot", type=Path, metavar="PNG", help="map the data, result and residual")
+    add(
+        "--plot",
+        type=Path,
+        metavar="PNG",
+        help="map the data, the result and its errors",
+    )
     add("--nodes", metavar="FILE", help="the directions, if TABLE has values only")
     add("--columns", metavar="NAMES",
         help="name the columns in order, as in lon,lat,-,g; - skips one")  # fmt: skip
@@ -127,7 +136,7 @@ def _table_options(parser: argparse.ArgumentParser) -> None:
         "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,"
     )
     add("--lmax", type=_size("lmax", 0), metavar="L",
-        help="the highest degree (default: the highest stable one)")  # fmt: skip
+        help="the highest degree (default: as the data allow)")  # fmt: skip
 
 
 def _size(name: str, low: int) -> Callable[[str], int]:
@@ -148,3 +157,10 @@ def _alpha(text: str) -> str | float:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not auto, discrepancy, or a finite number >= 0 such as 0.05"
         ) from None
+
+
+def _noise(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -82,13 +82,13 @@ def slices(count: int, size: int) -> Iterator[slice]:
     return (slice(i, min(i + size, count)) for i in range(0, count, size))
 
 
-def store(target: NDArray, where: slice, rows: NDArray) -> None:
+def store(target: NDArray, where: slice | NDArray, rows: NDArray) -> None:
     """Write real rows to the data sets `where` of a real or complex result."""
-    sets = target.reshape(-1, rows.shape[1])[where]
+    sets = target.reshape(-1, rows.shape[1])
     if np.iscomplexobj(sets):
-        sets.real, sets.imag = rows[::2], rows[1::2]
+        sets.real[where], sets.imag[where] = rows[::2], rows[1::2]
     else:
-        sets[:] = rows
+        sets[where] = rows
 
 
 def scratch(shape: tuple[int, ...], on_disk: bool) -> NDArray:

@@ -54,6 +54,12 @@ class Fit:
         #: How many data sets go through at once.
         self.chunk = 2 << (200_000 // max(len(nodes), 2 * space.size) // 2).bit_length()
 
+    def set_precision(self, precision: NDArray) -> None:
+        """Give the noise of each node the variance 1 / precision, before any use."""
+        power = self.weights**2 / precision
+        self.axis_variance = np.bincount(self.nodes.axes.of_node, power) / self.mass**2
+        self.unit, self.isotropic = float(power.sum()) / (4 * np.pi), False
+
     def fold(self, values: NDArray) -> NDArray:
         """Return the means [set, axis] of values [set, node]."""
         if not self.folds:

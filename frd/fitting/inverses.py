@@ -25,6 +25,9 @@ class Inverse(Protocol):
     def evaluator(self, transform: Transform) -> Operator:
         """Return the map from coefficients of f to its values at the given points."""
 
+    def functionals(self, xyz: NDArray) -> NDArray:
+        """Return rows [point, function] whose products with c are f at the points."""
+
 
 class HarmonicInverse:
     """R⁻¹g, followed by what the cut at N does to it.
@@ -81,3 +84,15 @@ class HarmonicInverse:
     def evaluator(self, transform: Transform) -> Operator:
         """Return the map from coefficients of f to its values at the given points."""
         return transform.synthesis
+
+    def functionals(self, xyz: NDArray) -> NDArray:
+        """Return rows [point, function] whose products with c are f at the points."""
+        space, q = self._space, self._columns
+        if space.table.size:
+            values = space.matrix(xyz).T
+        else:
+            values = Transform(space, xyz).adjoint(np.eye(len(xyz)))
+        if q is None:
+            return self(values)
+        blocks = space.blocks(values / self._scale)
+        return space.flatten(blocks @ q @ q.mT) * (self._scale / self._eigenvalue)

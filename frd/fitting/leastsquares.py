@@ -31,6 +31,11 @@ class LeastSquares(Fit):
         self._gram = self.transform.normal(self.mass)
         self._direct, self._sets = direct or space.size <= DIRECT, 0
 
+    def set_precision(self, precision: NDArray) -> None:
+        """Give the noise of each node the variance 1 / precision, before any use."""
+        super().set_precision(precision)
+        self._equal = True  # once scaled by the weights, the noise is white
+
     def exceeds(self, floor: float) -> bool:
         """Tell whether all eigenvalues of G lie above `floor`.
 

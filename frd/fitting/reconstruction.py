@@ -1,20 +1,18 @@
 """The result of an inversion: f at the nodes, anywhere else, and its error bars."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import CubicSpline
 
-from ..sphere.points import directions, from_angles, to_angles
-from ..sphere.transforms import Transform
-from .batches import Batch, scratch, slices, store
-from .fit import Fit
-from .inverses import Inverse
-from .noise import Split
-from .pipeline import Pipeline
-from .regulariser import Regulariser
+from ..sphere.points import directions
+from .batches import store
+from .estimate import Estimate, Model, evaluator
+from .noise import per_set
+from .penalised import Penalised
+from .selection import Selector, Solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +24,22 @@ class Reconstruction:
     values : array
         f at the nodes, shaped like g.
     alpha : float or array
-        The α that was used. Like the next three, it has one entry for each data set.
+        The α that was used: the smoothing halves the degree 1/α. Like all that follow,
+        it has one entry for each data set.
     noise : float or array
         The standard deviation of the noise in one sample of g, as given or estimated.
-        An estimate includes whatever of g is too fine for the fit. It is NaN if the
-        fit leaves no data over.
+        If samples differ, it is that of one with the mean of their 1/σ². It is NaN if
+        the fit leaves no data over.
     residual : float or array
-        The root mean square of Rf - g over the nodes.
+        The root mean square of Rf - g over the samples that were used.
     odd_share : float or array
         The odd part's share of the squared norm of g, where it stands out from the
         noise, and otherwise 0.
+    lmax : int or array
+        The highest degree of the fit.
+    smoothness : float or array
+        The exponent p that the penalised fit chose. It is NaN where a plain fit and a
+        filter ran instead.
     """
 
     values: NDArray = field(repr=False)
@@ -44,11 +48,12 @@ class Reconstruction:
     residual: NDArray
     odd_share: NDArray
     _: KW_ONLY
-    _coefficients: NDArray = field(repr=False)  # [set, part, function]
-    _variance: NDArray = field(repr=False)
-    _fit: Fit = field(repr=False)
-    _inverse: Inverse = field(repr=False)
-    _damp: Callable[[NDArray, NDArray], NDArray] = field(repr=False)
+    lmax: NDArray
+    smoothness: NDArray
+    _solved: list[Solved] = field(repr=False)
+    _outliers: NDArray = field(repr=False)  # positions in the flattened data
+    _selector: Selector = field(repr=False)
+    _noise_given: bool = field(repr=False)
 
     def __call__(self, xyz: ArrayLike) -> NDArray:
         """Return f at unit vectors (..., 3). The axes of the batch come first."""
@@ -58,107 +63,87 @@ class Reconstruction:
         """Return Rf, the data as the reconstruction explains them."""
         return self._evaluate(xyz, image=True)
 
+    @cached_property
+    def outliers(self) -> NDArray:
+        """Which samples the others contradict: booleans, shaped like g."""
+        marks = np.zeros(self.values.shape, bool)
+        marks.flat[self._outliers] = True
+        return marks
+
     def std(self, xyz: ArrayLike | None = None) -> NDArray:
         """Return the standard deviation that noise causes in f; by default at nodes.
 
-        It holds α fixed and takes the noise as independent and of one size. It leaves
-        out the bias of smoothing: near a sharp peak, f can be off by many times this.
+        It holds α fixed and takes the noise as independent. It leaves out the bias of
+        smoothing: near a sharp peak, f can be off by many times this.
         """
-        if np.isnan(self._variance).any():
+        if np.isnan(self.noise).any():
             raise ValueError(
                 "The fit leaves no data over to estimate the noise. Lower lmax, or "
                 "pass noise= to solve."
             )
-        points = self._fit.nodes.xyz if xyz is None else directions(xyz)
-        alphas, which = np.unique(np.ravel(self.alpha), return_inverse=True)
-        spread = self._zonal_spread if self._fit.isotropic else self._spread
-        variance = (
-            spread(points.reshape(-1, 3), alphas)[which] * self._variance[:, None]
-        )
-        shape = self.values.shape[:-1] + points.shape[:-1]
-        return np.sqrt(np.maximum(variance, 0)).reshape(shape)
+        points, flat, variance = self._blank(xyz)
+        estimates = [solved.estimate for solved in self._solved]
+        for estimate, found in _variances(estimates, flat, bias=False):
+            variance[estimate.sets] = found
+        return self._root(variance, points)
+
+    def uncertainty(self, xyz: ArrayLike | None = None) -> NDArray:
+        """Return the standard deviation of this result minus the true f.
+
+        Unlike `std` it includes the bias of smoothing, and grows where circles are
+        missing. Its square is the posterior variance of the penalised fit, plus the
+        squared distance of this result from that fit. It holds on average over the
+        sphere: a peak much sharper than the rest of f is further off.
+        """
+        points, flat, variance = self._blank(xyz)
+        evaluators, posteriors = cache(lambda model: evaluator(model, flat)), []
+        for estimate, steps, rows in self._solved if flat.size else []:
+            noise = float(estimate.numbers["noise"][0]) if self._noise_given else None
+            reference = self._selector.reference(steps, noise)
+            if reference is steps and isinstance(estimate.model, Penalised):
+                posteriors.append(estimate)
+                continue
+            values = estimate.at(evaluators(estimate.model))
+            values = values.reshape(len(estimate.sets), estimate.parts, -1)
+            for best in reference.posteriors(rows, estimate.parts, noise):
+                own = values[best.sets].reshape(len(best.state), -1)
+                distance = own - best.at(evaluators(best.model))
+                best.sets = estimate.sets[best.sets]
+                variance[best.sets] = per_set(distance**2, estimate.parts)
+                posteriors.append(best)
+        for best, found in _variances(posteriors, flat, bias=True):
+            variance[best.sets] += found
+        return self._root(variance, points)
 
     def _evaluate(self, xyz: ArrayLike, image: bool) -> NDArray:
         points = directions(xyz)
         result = np.empty(self.values.shape[:-1] + points.shape[:-1], self.values.dtype)
-        if not result.size:
-            return result
-        space, flat = self._fit.space, points.reshape(-1, 3)
-        transform = Transform(space, flat)
-        evaluate = transform.synthesis if image else self._inverse.evaluator(transform)
-        size = 2 * max(1, 200_000 // max(len(flat), space.size))
-        for where in slices(len(self._coefficients), size):
-            c = self._coefficients[where].reshape(-1, space.size)
-            store(result, where, evaluate(self._inverse.forward(c) if image else c))
+        evaluators = cache(lambda model: evaluator(model, points.reshape(-1, 3), image))
+        for estimate, _, _ in self._solved if result.size else []:
+            store(result, estimate.sets, estimate.at(evaluators(estimate.model)))
         return result
 
-    def _spread(
-        self, xyz: NDArray, alphas: NDArray, factor: NDArray | None = None
-    ) -> NDArray:
-        """Return the variance [α, point] of f under unit noise."""
-        evaluate = self._inverse.evaluator(Transform(self._fit.space, xyz, 1e-8))
-        variance = np.zeros((len(alphas), len(xyz)))
-        for rows in self._fit.noise_factor() if factor is None else [factor]:
-            for where in slices(len(rows), 2 * max(1, 1_000_000 // max(len(xyz), 1))):
-                for total, alpha in zip(variance, alphas):
-                    f = self._inverse(self._damp(rows[where], np.array([alpha])))
-                    total += (evaluate(f) ** 2).sum(axis=0)
-        return variance
+    def _blank(self, xyz: ArrayLike | None) -> tuple[NDArray, NDArray, NDArray]:
+        """Return the points, the same as a list, and zeros [set, point]."""
+        points = self._selector.steps.nodes.xyz if xyz is None else directions(xyz)
+        flat = points.reshape(-1, 3)
+        return points, flat, np.zeros((np.size(self.alpha), len(flat)))
 
-    def _zonal_spread(self, xyz: NDArray, alphas: NDArray) -> NDArray:
-        """The same, exactly, where the coefficients' noise is white.
-
-        The variance then depends on θ alone. Orders are orthogonal around a ring, so
-        one probe can carry a slot of every order.
-        """
-        space = self._fit.space
-        root = np.linspace(0, np.sqrt(np.pi / 2), 12 * space.count + 20)  # √θ, as in b
-        azimuth = np.linspace(0, 2 * np.pi, 2 * space.orders, endpoint=False)
-        grid = from_angles(azimuth, root[:, None] ** 2).reshape(-1, 3)
-        probes = (space.slot == np.arange(space.slots)[:, None]) * np.sqrt(
-            self._fit.unit
-        )
-        variance = self._spread(grid, alphas, probes)
-        rings = variance.reshape(len(alphas), len(root), len(azimuth)).mean(axis=2)
-        return CubicSpline(root, rings, axis=1)(np.sqrt(to_angles(np.abs(xyz))[1]))
+    def _root(self, variance: NDArray, points: NDArray) -> NDArray:
+        shape = self.values.shape[:-1] + points.shape[:-1]
+        return np.sqrt(np.maximum(variance, 0)).reshape(shape)
 
 
-class Collector:
-    """Gathers the chunks of a batch into one `Reconstruction`."""
-
-    def __init__(
-        self,
-        batch: Batch,
-        steps: Pipeline,
-        regulariser: Regulariser,
-        out: NDArray | None,
-    ) -> None:
-        self._batch, self._steps, self._regulariser = batch, steps, regulariser
-        self._values = batch.output((len(steps.nodes),), out)
-        shape = batch.count, batch.parts, steps.fit.space.size
-        self._coefficients = scratch(shape, on_disk=isinstance(out, np.memmap))
-        self._numbers, self._variance = (
-            np.empty((4, batch.count)),
-            np.empty(batch.count),
-        )
-
-    def add(self, where: slice, split: Split, alphas: NDArray, f: NDArray) -> None:
-        """Keep the coefficients `f` of some data sets, and what goes with them."""
-        noise = np.sqrt(split.variance / split.copies)
-        residual = self._steps.residual(split, f, self._batch.parts)
-        self._numbers[:, where] = alphas, noise, residual, split.odd_share
-        self._variance[where] = split.variance
-        self._coefficients[where] = f.reshape(-1, *self._coefficients.shape[1:])
-        store(self._values, where, self._steps.at_nodes(f))
-
-    def finish(self) -> Reconstruction:
-        """Return the result."""
-        return Reconstruction(
-            self._values,
-            *(x.reshape(self._batch.shape)[()] for x in self._numbers),
-            _coefficients=self._coefficients,
-            _variance=self._variance,
-            _fit=self._steps.fit,
-            _inverse=self._steps.inverse,
-            _damp=self._regulariser.damp,
-        )
+def _variances(
+    estimates: Iterable[Estimate], xyz: NDArray, bias: bool
+) -> Iterator[tuple[Estimate, NDArray]]:
+    """Yield the variance [set, point] of each estimate. Equal keys share the work."""
+    groups: dict[Model, list[Estimate]] = {}
+    for estimate in estimates if xyz.size else []:
+        groups.setdefault(estimate.model, []).append(estimate)
+    for model, group in groups.items():
+        keys = np.unique(np.concatenate([estimate.keys for estimate in group]))
+        spread = model.spread(xyz, keys, bias)
+        for estimate in group:
+            own = spread[np.searchsorted(keys, estimate.keys)]
+            yield estimate, own * estimate.variance[:, None]

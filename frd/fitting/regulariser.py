@@ -46,13 +46,15 @@ class Regulariser:
             alphas = np.full(len(split.variance), alpha)
         return alphas, self.damp(split.even, np.repeat(alphas, parts))
 
-    def damp(self, c: NDArray, alpha: NDArray) -> NDArray:
+    def damp(self, c: NDArray, alpha: NDArray, transposed: bool = False) -> NDArray:
         """Filter coefficients [row, function], with an α for each row or for all."""
         if not alpha.any():
             return c
         values, which = np.unique(alpha, return_inverse=True)
         table = np.array([self._factors(value) for value in values.tolist()])
         factors = table.take(self._group, axis=1).take(which, axis=0)
+        if self._modes and transposed:
+            return (c @ self._modes.back.T * factors) @ self._modes.into.T
         if self._modes:
             return (c @ self._modes.into * factors) @ self._modes.back
         return c * factors

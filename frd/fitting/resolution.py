@@ -69,11 +69,6 @@ def fit_for(
         if nodes.degree >= 20 and 5 * unknowns(own) >= axes:
             top = min(top, own)  # a rule made for its degree, not by mere symmetry
         lmax, floor = highest(min(top, checks.MAX_DEGREE), STABLE), STABLE
-        if lmax == 0:
-            checks.warn(
-                f"These {axes:,} distinct axes determine only the mean of f. More "
-                "needs at least 6 that are spread over the sphere."
-            )
     degree = lmax // 2 * 2
     fit = attempt(degree, floor)
     if fit is None:
@@ -87,17 +82,22 @@ def fit_for(
             f"{axes:,} distinct axes: {reason}. The highest degree that works is "
             f"{least}{works}; leave lmax out for a stable choice."
         )
-    if not integrates(nodes, max(degree, 2)):
-        _warn_of_gap(nodes, degree)
     return degree, fit
 
 
-def _warn_of_gap(nodes: Nodes, degree: int) -> None:
+def warn_of_coverage(nodes: Nodes, degree: int) -> None:
+    """Warn if the nodes, on which a plain fit has this degree, leave a gap."""
+    if integrates(nodes, max(degree, 2)):
+        return
     axes, gap = len(nodes.axes.xyz), nodes.gap
+    missing = 1 - np.cos(gap)
     # Random axes leave a larger share of the sphere empty once in hundreds of tries.
-    if gap > np.radians(10) and axes * (1 - np.cos(gap)) > np.log(axes) + 8:
+    if gap > np.radians(5) and axes * missing > np.log(axes) + 8:
         checks.warn(
             f"The nodes leave a gap in coverage, {np.degrees(gap):.0f}° in radius, "
-            f"even with their antipodes. The fit of degree {degree} extrapolates "
-            "across it, which affects f everywhere. Check the error bars."
+            f"even with their antipodes: {100 * missing:.2g}% of all great circles or "
+            "more are missing. Edges and peaks of f along those circles are blurred "
+            f"over about {2 * np.degrees(gap):.0f}°, and a fit with a given alpha "
+            f"stops at degree {degree}. The error bars of rec.uncertainty or --errors "
+            "show the cost at each point."
         )

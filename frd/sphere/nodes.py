@@ -107,7 +107,7 @@ class Nodes:
         order = np.argsort(np.abs(height), kind="stable")
         flipped = height[order] < 0
         points = self.xyz[order] * np.where(flipped, -1, 1)[:, None]
-        new = np.r_[True, np.abs(np.diff(points, axis=0)).max(axis=1) > 1e-11]
+        new = np.r_[True, np.abs(np.diff(points, axis=0)).max(axis=1) > 1e-9]
         group, of_node = np.cumsum(new) - 1, np.empty(len(self), int)
         if new.all():
             return Axes(self.xyz, np.arange(len(self)), ~new)

@@ -60,8 +60,7 @@ def read_directions(
 
 def listed(lines: NDArray) -> str:
     """Name some lines of a file in a message."""
-    more = f" and {len(lines) - 20:,} more" if len(lines) > 20 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:20]))}{more}"
+    return f"line{'s' * (len(lines) > 1)} {checks.listed(lines)}"
 
 
 def _only(sheet: Sheet, roles: list[str], role: str, option: str) -> int:

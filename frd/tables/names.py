@@ -21,6 +21,20 @@ _ROLES = {name: role for role, names in _ALIASES.items() for name in names.split
 ANGLES = tuple(_ALIASES)[:7]
 _AXES = ("{} {}coord {}coordinate g{} b{} bvec{} dir{} {}dir direction{} grad{} "
          "gradient{} n{} u{} v{} q{}")  # fmt: skip
+_NOISE = set(
+    [
+        "sigma",
+        "σ",
+        "std",
+        "stdev",
+        "stddev",
+        "sd",
+        "noise",
+        "err",
+        "error",
+        "uncertainty",
+    ]
+)
 _UNIT = r"(?:decimal)?(deg(?:ree)?s?|dd|°|rad(?:ian)?s?)(?:n|north|e|east)?"
 
 
@@ -69,3 +83,9 @@ def name_directions(names: Sequence[str]) -> bool:
     """Tell whether these names include all three axes or two angles."""
     found = roles(names)
     return "x" in found or len(set(found) & set(ANGLES)) >= 2
+
+
+def is_noise(name: str) -> bool:
+    """Tell whether a name, such as "sigma" or "g_err", suggests an error bar."""
+    words = re.findall(r"[^\W_]+", name.casefold())
+    return bool(_NOISE & set(words))

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from shlex import quote
 from typing import TextIO
 
 import numpy as np
@@ -27,16 +28,26 @@ class Table:
     names: list[str]  #: of the value columns
     weights: NDArray | None = None  #: quadrature weights, if the file has them
     notes: list[str] = field(default_factory=list)  #: how the file was read
+    noise: NDArray | None = None  #: the standard deviation of each row, if asked for
+    lines: NDArray | None = None  #: the line of each row in the file
 
     def sample(self, column: int | str = 0) -> tuple[Nodes, NDArray]:
         """Return the nodes and values of a column, given by its index or name."""
-        if isinstance(column, str):
-            column = self.names.index(checks.one_of(column, "column", self.names))
+        column = self._index(column)
         rows = self._present(column)
         if not rows.any():
             raise ValueError(f"The column {self.names[column]!r} has no values.")
         weights = None if self.weights is None else self.weights[rows]
         return Nodes(self.xyz[rows], weights), self.values[column, rows]
+
+    def sample_noise(self, column: int | str = 0) -> NDArray | None:
+        """Return the standard deviations that go with `sample`, if there are any."""
+        return None if self.noise is None else self.noise[self._present(column)]
+
+    def sample_lines(self, column: int | str = 0) -> NDArray:
+        """Return the lines of the file that go with `sample`."""
+        lines = np.arange(len(self.xyz)) + 1 if self.lines is None else self.lines
+        return lines[self._present(column)]
 
     def groups(self) -> Iterator[tuple[list[int], NDArray]]:
         """Yield columns that have values in the same rows, with a mask of those."""
@@ -57,8 +68,13 @@ class Table:
         for row in progress(np.c_[self.xyz, self.values.T], "Writing", len(self.xyz)):
             file.write(",".join(map(repr, row.tolist())) + "\n")
 
-    def _present(self, column: int) -> NDArray:
-        return ~np.isnan(self.values[column] + self.xyz[:, 0])
+    def _index(self, column: int | str) -> int:
+        if isinstance(column, str):
+            return self.names.index(checks.one_of(column, "column", self.names))
+        return column
+
+    def _present(self, column: int | str) -> NDArray:
+        return ~np.isnan(self.values[self._index(column)] + self.xyz[:, 0])
 
 
 def read_table(
@@ -69,6 +85,7 @@ def read_table(
     decimal: str | None = None,
     nodes: str | Path | None = None,
     node_columns: str | None = None,
+    noise: str | None = None,
 ) -> Table:
     """Read directions and values from a text table.
 
@@ -86,6 +103,8 @@ def read_table(
         The decimal mark. By default, the numbers tell.
     nodes, node_columns : optional
         A file for `read_nodes`, and its `columns`. The table then holds values only.
+    noise : str, optional
+        The name of a column with the standard deviation of each row's noise.
     """
     if nodes is not None:
         xyz, weights, notes = read_rows(nodes, node_columns, unit)
@@ -112,8 +131,50 @@ def read_table(
             if "weight" in roles:
                 weights = sheet.column(roles.index("weight"))
                 sheet.notes.append(f"Weights: {sheet.label(roles.index('weight'))}.")
+        sigma = _noise_column(sheet, header, roles, noise)
         values, labels = _values(sheet, header, roles, ~np.isnan(xyz[:, 0]))
-    return Table(xyz, values, labels, weights, sheet.notes)
+        used = ~np.isnan(xyz[:, 0]) & ~np.isnan(values).all(axis=0)
+        sizes = None if sigma is None else _noise_sizes(sheet, sigma, used)
+    return Table(xyz, values, labels, weights, sheet.notes, sizes, sheet.lines)
+
+
+def _noise_column(
+    sheet: Sheet, header: list[str], roles: list[str], name: str | None
+) -> int | None:
+    """Find the column of standard deviations, and take it from the values."""
+    offered = {header[i]: i for i, r in enumerate(roles) if r == "value" and header[i]}
+    if name is None:
+        for likely in [n for n in offered if names.is_noise(n) and len(offered) > 1][
+            :1
+        ]:
+            checks.warn(
+                f"The {sheet.label(offered[likely])} is read as values. If it is the "
+                f"standard deviation of their noise, give --noise {quote(likely)}."
+            )
+        return None
+    column = offered.get(name)
+    if column is None:
+        alike = [i for n, i in offered.items() if n.casefold() == name.casefold()]
+        if len(alike) != 1:
+            raise ValueError(
+                f"--noise takes a number or the name of a column, and none is named "
+                f"{name!r}. There are: {checks.listed(list(offered)) or 'no names'}. "
+                "--columns can name them."
+            )
+        (column,) = alike
+    roles[column] = "noise"
+    sheet.notes.append(f"Standard deviation of the noise: {sheet.label(column)}.")
+    return column
+
+
+def _noise_sizes(sheet: Sheet, column: int, used: NDArray) -> NDArray:
+    sizes = sheet.column(column)
+    for row in np.flatnonzero(used & ~(sizes > 0))[:1]:
+        raise ValueError(
+            f"Line {sheet.lines[row]}, {sheet.label(column)}: a standard deviation "
+            f"must be positive, not {sizes[row]:g}. Correct it, or remove the row."
+        )
+    return sizes
 
 
 def _conventional(sheet: Sheet) -> list[str]:

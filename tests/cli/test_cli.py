@@ -198,3 +198,26 @@ def test_progress_shows_on_a_terminal_only(terminal, monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen)
     assert list(files.progress("ab", "Reading", 10**6)) == ["a", "b"]
     assert ("Reading" in screen.getvalue()) == terminal
+
+
+def test_outliers_are_named_by_line_and_left_out_on_request(run):
+    f, g = literal.quadratic(FULL)
+    g[[4, 40]] = np.nan, -9999
+    result = run("invert", write(FULL, g))
+    assert re.search("warning: Outliers.* on line 42. --robust", result.err)
+    assert np.allclose(run("invert", "in.csv", "--robust").rows[:, 3], f, 0, 1e-8)
+
+
+def test_a_column_of_noise_and_error_bars(run, rng):
+    f, g = literal.quadratic(FULL)
+    sigma = np.where(np.arange(90) % 4, 0.003, 0.3)
+    g = g + sigma * rng.normal(size=90)
+    table = write(FULL, g, sigma, 2 * g, header="x,y,z,a,Sigma,b")
+    assert "give --noise Sigma" in run("invert", table).err
+    result = run("invert", table, "--noise", "sigma", "--errors", "--plot", "out.png")
+    assert result.out.startswith("x,y,z,a,a_uncertainty,b,b_uncertainty\n")
+    assert "penalised fit to degree" in result.err and "no frame" in result.err
+    miss, bar = np.abs(result.rows[:, 3] - f), result.rows[:, 4]
+    assert miss.max() < 0.04 and np.mean(miss < 2 * bar) > 0.9
+    for name, message in ("s", "none is named 's'"), ("a", "must be positive"):
+        assert message in run("invert", table, "--noise", name).err

@@ -1,0 +1,72 @@
+"""Gather the chunks of a batch into one `Reconstruction`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .batches import Batch, scratch, store
+from .estimate import Request, evaluator
+from .reconstruction import Reconstruction
+from .selection import Selector, Solved
+
+#: What a data set reports unless its estimate says otherwise.
+DEFAULTS = {
+    "alpha": 0.0,
+    "noise": np.nan,
+    "residual": np.nan,
+    "odd_share": 0.0,
+    "lmax": 0,
+    "smoothness": np.nan,
+}
+
+
+class Collector:
+    """Writes the values as they come, and keeps what later evaluations need."""
+
+    def __init__(self, batch: Batch, selector: Selector, out: NDArray | None) -> None:
+        self._batch, self._selector = batch, selector
+        self._values = batch.output((len(selector.steps.nodes),), out)
+        self._numbers = {k: np.full(batch.count, v) for k, v in DEFAULTS.items()}
+        self._solved: list[Solved] = []
+        self._outliers = [np.zeros(0, int)]
+        self._disk = np.zeros(0) if isinstance(out, np.memmap) else None
+
+    def add(self, where: slice, solved: list[Solved], outliers: NDArray) -> None:
+        """Take in the data sets `where`."""
+        xyz = self._selector.steps.nodes.xyz
+        self._outliers.append(where.start * len(xyz) + np.flatnonzero(outliers))
+        for estimate, steps, rows in solved:
+            if len(steps.nodes) == len(xyz):
+                values = steps.at_nodes(estimate)
+            else:
+                values = estimate.at(evaluator(estimate.model, xyz))
+            estimate.sets = estimate.sets + where.start
+            store(self._values, where if len(solved) == 1 else estimate.sets, values)
+            for name, found in estimate.numbers.items():
+                self._numbers[name][estimate.sets] = found
+            estimate.state = self._kept(estimate.state)
+            self._solved.append(Solved(estimate, steps, self._kept(rows)))
+
+    def finish(self, request: Request) -> Reconstruction:
+        """Return the result."""
+        numbers = {
+            k: v.reshape(self._batch.shape)[()] for k, v in self._numbers.items()
+        }
+        return Reconstruction(
+            self._values,
+            **numbers,
+            _solved=self._solved,
+            _outliers=np.concatenate(self._outliers),
+            _selector=self._selector,
+            _noise_given=request.noise is not None,
+        )
+
+    def _kept(self, rows: NDArray) -> NDArray:
+        """Move rows to a temporary file, if the values go to a file."""
+        if self._disk is None:
+            return rows
+        if self._disk.size < rows.size:
+            count = self._batch.count * self._batch.parts
+            self._disk = scratch((count * rows.shape[1],), on_disk=True)
+        kept, self._disk = self._disk[: rows.size], self._disk[rows.size :]
+        kept[:] = rows.ravel()
+        return kept.reshape(rows.shape)

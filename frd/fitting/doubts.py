@@ -1,0 +1,45 @@
+"""The warnings that a finished solve may call for."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+from .estimate import Request
+from .reconstruction import Reconstruction
+
+
+def warn_of(rec: Reconstruction, request: Request) -> None:
+    """Warn of outliers, of an odd part, and of noise that cannot be estimated."""
+    if rec._outliers.size:
+        _of_outliers(rec._outliers, rec.values.shape, request.robust)
+    _of_odd_part(np.ravel(rec.odd_share))
+    if request.alpha == "auto" and np.isnan(rec.noise).any():
+        checks.warn(
+            "The fit leaves no data over to estimate the noise, so alpha is 0. To "
+            "regularise, lower lmax, or give alpha or the noise."
+        )
+
+
+def _of_outliers(positions: NDArray, shape: tuple[int, ...], robust: bool) -> None:
+    indices = np.transpose(np.unravel_index(positions[:20], shape))
+    names = [f"g[{', '.join(map(str, index))}]" for index in indices]
+    fate = "They distort f; robust=True leaves them out."
+    checks.warn(
+        f"Found outliers or fill values: {checks.listed(names, len(positions))}. "
+        f"{'They are left out.' if robust else fate} rec.outliers marks them.",
+        checks.OutlierWarning,
+    )
+
+
+def _of_odd_part(odd_share: NDArray) -> None:
+    found = np.count_nonzero(odd_share)
+    if found > 1e-4 * len(odd_share):  # fewer are false alarms in a huge batch
+        share = f"{100 * odd_share.max():.3g}% of"
+        sets = f"{found} of {len(odd_share)} data sets: up to {share} the"
+        checks.warn(
+            f"There is an odd part well above the noise in "
+            f"{sets if len(odd_share) > 1 else f'the data: {share} their'} sum of "
+            "squares. A Funk-Radon transform is even, so that part is left out. The "
+            "cause may be a drift, or noise that is correlated between neighbours; "
+            "the error bars are then too small. Or the angles may be misread."
+        )

@@ -1,0 +1,68 @@
+"""The penalty of the penalised fit, read as a Gaussian prior, and its likelihood.
+
+A coefficient of g of degree l has the variance τ C_l, with
+
+    C_l = (1 + ((l + 1/2) / 4)²)^(-p/2).
+
+A *candidate* is a smoothness p with a ratio r: the noise variance of a coefficient,
+on evenly spread nodes, over τ. The fit halves the degree at which C_l = r. The
+candidate and the noise level are those that make the data most likely.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..operators import eigenvalue
+
+#: From rough to all but band-limited. Steps of a half lose next to nothing.
+SMOOTHNESS = (4, 6, 9, 16)
+#: Three to a decade: from "only the mean is left" down to what rounding allows.
+RATIOS = np.geomspace(10, 1e-12, 40)
+#: C_0, so wide that the mean is all but free.
+MEAN = 100.0
+#: The p and the r of each candidate.
+P, R = np.repeat(SMOOTHNESS, len(RATIOS)), np.tile(RATIOS, len(SMOOTHNESS))
+
+
+def spectrum(ell: ArrayLike, p: ArrayLike) -> NDArray:
+    """Return C_l."""
+    ell = np.asarray(ell)
+    return np.where(ell == 0, MEAN, (1 + ((ell + 0.5) / 4) ** 2) ** np.divide(p, -2))
+
+
+def reach(p: ArrayLike, level: ArrayLike) -> NDArray:
+    """Return the l + 1/2 at which C_l has fallen to `level`, and at least 1/2."""
+    return np.sqrt(np.maximum(16 * (np.power(level, np.divide(-2, p)) - 1), 0.25))
+
+
+def nearest(p: NDArray, ratio: NDArray) -> NDArray:
+    """Return the index of the candidate with each p whose r is nearest to `ratio`."""
+    step = np.abs(np.log(RATIOS / ratio[:, None])).argmin(axis=1)
+    return np.searchsorted(SMOOTHNESS, p) * len(RATIOS) + step
+
+
+def beyond(degree: int, p: int) -> float:
+    """Return the variance of f at a point, over τ, that lies above `degree`."""
+    ell = np.arange(degree + 2, 4 * degree + 100, 2)  # the rest adds a quarter at most
+    return float(
+        (2 * ell + 1) / (4 * np.pi) @ (spectrum(ell, p) / eigenvalue(ell) ** 2)
+    )
+
+
+def cost(
+    energy: NDArray,
+    volume: NDArray,
+    ratio: NDArray,
+    count: int,
+    noise: NDArray | float | None,
+) -> NDArray:
+    """Return an increasing function of minus the marginal likelihood.
+
+    Let K be the covariance of the `count` samples over their noise variance. Then
+    `energy` is gᵀK⁻¹g, the least value of the penalised sum of squares, and `volume`
+    is log det K. An unknown noise variance takes its best value, energy / (count - 1).
+    """
+    volume = volume - np.log1p(MEAN / ratio)  # the mean is free, and costs one sample
+    if noise is None:
+        return energy * np.exp(volume / max(count - 1, 1)).astype(energy.dtype)
+    return energy / noise**2 + volume
