@@ -21,6 +21,7 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
 myst_dmath_double_inline = True
+nb_code_prompt_show, nb_code_prompt_hide = "Show the solution", "Hide the solution"
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"  # for the tables among the outputs
 highlight_language = "python"

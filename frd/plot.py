@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
 
@@ -17,9 +16,10 @@ checks.extra("plot", "matplotlib", "cartopy")
 
 import cartopy.crs as ccrs  # noqa: E402
 import matplotlib as mpl  # noqa: E402
+from matplotlib.colors import LinearSegmentedColormap  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.patheffects import withStroke  # noqa: E402
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter  # noqa: E402
-from PIL import Image  # noqa: E402
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -68,23 +68,25 @@ def maps(
     columns: int = 3,
     projection: str = "mollweide",
     title: str = "",
+    for_print: bool = False,
 ) -> Figure:
     """Draw maps in a grid: ``"mollweide"`` for the whole sphere, or ``"globe"``.
 
     North (+z) is up. Mollweide maps have +x at the centre and +y to its right. The
-    grid lines are 30° apart.
+    grid lines are 30° apart. `for_print` letters the panels, labels the grid lines,
+    and samples the maps at 300 dpi.
     """
     crs = PROJECTIONS[checks.one_of(projection, "projection", PROJECTIONS)]
     mpl.rcParams.update(STYLE)
     # Lengths are in inches: a cell holds a title, a map and its colour bar.
     rows, flat = -(-len(panels) // columns), projection == "mollweide"
     cell = min(10 / columns, 5 if flat else 3.3)
-    wide = cell - (0.15 if flat else 0.5)
+    wide = cell - (0.15 if flat and not for_print else 0.5)
     tall = wide / 2 if flat else wide
     figure = Figure((cell * columns, (tall + 0.95) * rows + 0.3 * bool(title)))
     figure.suptitle(title, y=1 - 0.1 / figure.get_figheight(), fontsize=10)
     inches = np.tile(figure.get_size_inches(), 2)
-    images = [_image(panel, projection) for panel in panels]
+    images = [_image(panel, projection, for_print) for panel in panels]
     for i, (panel, image) in enumerate(zip(panels, images)):
         shared = [
             v for p, v in zip(panels, images) if p.scale and p.scale == panel.scale
@@ -92,11 +94,12 @@ def maps(
         top = max(np.nanmax(np.abs(v), initial=0) for v in [image, *shared]) or 1
         name = "RdBu_r" if panel.signed else "viridis"
         colours: Any = {
-            "cmap": mpl.colormaps[name].resampled(101),
+            "cmap": _colour_map(name),
             "vmin": -top if panel.signed else 0,
             "vmax": top,
         }
         left = (i % columns + 0.5) * cell - wide / 2
+        left += 0.12 * (for_print and flat)  # room for the labels at the rim
         bottom = (rows - 1 - i // columns) * (tall + 0.95) + 0.52
         ax: Any = figure.add_axes((left, bottom, wide, tall) / inches, projection=crs)
         ax.set_global()
@@ -113,6 +116,9 @@ def maps(
             )
         ax.plot(*_graticule(projection), color="0.45", linewidth=0.3, alpha=0.6)
         ax.set_title(panel.title)
+        if for_print:
+            ax.set_title(f"({chr(ord('a') + i)}) {panel.title}", fontsize=10)
+            _label_grid(ax, projection)
         bar = ax.inset_axes((0.15, -0.2 / tall, 0.7, 0.09 / tall))
         ticks = MaxNLocator(4 if 1e-3 < top < 1e5 else 2)
         figure.colorbar(art, bar, orientation="horizontal", ticks=ticks, format=_TICKS)
@@ -120,9 +126,11 @@ def maps(
     return figure
 
 
-def sample(f: Callable[[NDArray], NDArray], projection: str = "mollweide") -> NDArray:
+def sample(
+    f: Callable[[NDArray], NDArray], projection: str = "mollweide", fine: bool = False
+) -> NDArray:
     """Evaluate f at the pixels of a map, which avoids seams and polar artefacts."""
-    xyz, inside = _pixels(projection)
+    xyz, inside = _pixels(projection, fine)
     values = f(xyz)
     if np.iscomplexobj(values):
         raise ValueError("A map shows real values; take .real or abs first.")
@@ -145,39 +153,70 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save(figure: Figure, target: Path | BinaryIO, format: str = "png") -> None:
+def save(
+    figure: Figure, target: Path | BinaryIO, format: str = "png", dpi: int = 120
+) -> None:
     """Write a PNG or PDF whose bytes depend on nothing but the picture."""
     if format == "pdf":
         stamps = dict.fromkeys(["Creator", "Producer", "CreationDate"])
-        figure.savefig(target, format="pdf", metadata=stamps)
-        return
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
-    # A palette makes the file a third of the size, unless it would spoil the colours.
-    picture = Image.open(buffer).convert("RGB")
-    small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
-    change = np.abs(np.asarray(small.convert("RGB"), float) - picture).mean()
-    (small if change < 1.5 else picture).save(target, "png")
+        figure.savefig(target, format="pdf", dpi=300, metadata=stamps)
+    else:
+        figure.savefig(target, format="png", dpi=dpi, metadata={"Software": None})
 
 
-def _image(panel: Panel, projection: str) -> NDArray:
+@cache
+def _colour_map(name: str) -> LinearSegmentedColormap:
+    """Return a colour map with steps too fine to see."""
+    colours = mpl.colormaps[name](np.linspace(0, 1, 256))
+    return LinearSegmentedColormap.from_list(name, colours, 2047)
+
+
+def _label_grid(ax: Any, projection: str) -> None:
+    """Write the colatitude θ on some parallels, and the azimuth λ on some meridians."""
+    flat = projection == "mollweide"
+    rim, ring = (-179.9, 120) if flat else (-15, 120)
+    labels = [
+        (rim, theta, f"θ={theta}°")
+        for theta in ((30, 90, 150) if flat else (30, 60, 90))
+    ]
+    labels += [(a, ring, f"λ={a}°") for a in ((-120, 0, 120) if flat else (30, 60, 90))]
+    for azimuth, theta, text in labels:
+        outside = flat and azimuth == rim
+        ax.annotate(
+            text.replace("-", "−"),
+            project(from_angles(np.radians([azimuth]), np.radians(theta)), projection)[
+                :, 0
+            ],
+            ((-2 if theta == 90 else -9) if outside else 0, 0),
+            textcoords="offset points",
+            ha="right" if outside else "center",
+            va="center",
+            fontsize=6.5,
+            path_effects=[withStroke(linewidth=1.5, foreground="white")],
+            annotation_clip=False,
+        )
+
+
+def _image(panel: Panel, projection: str, fine: bool) -> NDArray:
     """Return a panel's pixels, or its values if the nodes are few enough for dots."""
     if callable(panel.data):
-        return sample(panel.data, projection)
+        return sample(panel.data, projection, fine)
     xyz, values = panel.data
     if len(xyz) <= 2000:
         return np.asarray(values)
     tree, reach = KDTree(xyz), max(0.01, 6 / np.sqrt(len(xyz)))
     padded = np.r_[values, np.nan]  # a pixel far from all nodes stays blank
     return sample(
-        lambda x: padded[tree.query(x, distance_upper_bound=reach)[1]], projection
+        lambda x: padded[tree.query(x, distance_upper_bound=reach)[1]], projection, fine
     )
 
 
 @cache
-def _pixels(projection: str) -> tuple[NDArray, NDArray]:
+def _pixels(projection: str, fine: bool) -> tuple[NDArray, NDArray]:
     crs = PROJECTIONS[projection]
     shape = (240, 480) if projection == "mollweide" else (360, 360)
+    if fine:
+        shape = (480, 960) if projection == "mollweide" else (900, 900)
     v, u = np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in shape), indexing="ij")
     # Pixels just outside take the colour of the rim, so that the edge is smooth.
     radius = np.hypot(u, v)

@@ -23,13 +23,12 @@ class Report:
         self._numbers: dict[str, Any] = {}
 
     def figure(self, figure: Figure, name: str, pdf: bool = False) -> None:
-        """Show a figure, and keep it as PNG and perhaps as PDF."""
-        for format in ["png", "pdf"] if pdf and self.folder else ["png"]:
-            buffer = BytesIO()
-            plot.save(figure, buffer, format)
-            self._write(f"{self.name[:2]}_{name}.{format}", buffer.getvalue())
-            if format == "png":
-                display(Image(buffer.getvalue(), alt=name.replace("_", " ")))
+        """Show a figure and keep it as PNG. With `pdf`, keep both in print quality."""
+        display(Image(_rendered(figure, "png", 100), alt=name.replace("_", " ")))
+        formats = ["png", "pdf"] if pdf else ["png"]
+        for format in formats if self.folder else []:
+            content = _rendered(figure, format, 200 if pdf else 120)
+            self._write(f"{self.name[:2]}_{name}.{format}", content)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Show a table, with floats to three significant digits."""
@@ -56,6 +55,12 @@ class Report:
             Path(self.folder).mkdir(parents=True, exist_ok=True)
             with replacing(Path(self.folder, name)) as draft:
                 draft.write_bytes(content)
+
+
+def _rendered(figure: Figure, format: str, dpi: int) -> bytes:
+    buffer = BytesIO()
+    plot.save(figure, buffer, format, dpi)
+    return buffer.getvalue()
 
 
 def _rounded(value: Any) -> Any:

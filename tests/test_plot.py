@@ -2,8 +2,18 @@ from io import BytesIO
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from frd import plot
+
+
+def test_a_colour_bar_has_no_bands():
+    file = BytesIO()
+    figure = plot.maps([plot.Panel("", lambda x: x[:, 2])] * 3, for_print=True)
+    plot.save(figure, file, dpi=200)
+    assert Image.open(file).width >= 1800
+    assert len(Image.open(file).convert("RGB").getcolors(10**6)) > 500
+    assert [ax.get_title()[:3] for ax in figure.axes] == ["(a)", "(b)", "(c)"]
 
 
 def test_maps_have_north_up_and_y_to_the_right():

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import ducc0
 import literal
 import numpy as np
@@ -8,6 +10,7 @@ import frd
 from frd import basis, trig
 from frd.operators import circle_mean
 from frd.phantoms import Lobes, Splines, add_noise
+from frd.sphere.transforms import Space
 
 
 def test_no_harmonic_is_evaluated(design, rng, monkeypatch):
@@ -72,3 +75,15 @@ def test_errors_on_the_design(design, f, rng):
 def test_the_size_is_limited(design):
     with pytest.raises(ValueError, match="N up to 300"):
         frd.Solver(design, 301, method="trig")
+
+
+def test_it_needs_more_fourier_sums_than_the_frame(design, rng):
+    g, sums = add_noise(Splines().transform(design.xyz), 0.2, rng), {}
+    for method in "frame", "trig":
+        solver = frd.Solver(design, 40, method=method)
+        with mock.patch.object(
+            Space, "to_series", autospec=True, side_effect=Space.to_series
+        ) as spy:
+            solver.solve(g)
+        sums[method] = 1 + spy.call_count  # the first goes the other way, from the data
+    assert sums["trig"] > 3 * sums["frame"]
