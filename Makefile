@@ -18,7 +18,7 @@ NAMES := $(basename $(notdir $(sort $(wildcard notebooks/[0-9]*.ipynb))))
 STAMPS := $(NAMES:%=build/stamps/%)
 SOURCES := $(wildcard frd/*.py frd/*/*.py frd/sphere/data/*)
 
-.PHONY: help figures stamps test quick lint lab html benchmark dist-check design clean FORCE
+.PHONY: help figures stamps test quick oldest lint lab html benchmark dist-check design clean FORCE
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
@@ -34,6 +34,13 @@ test: lint ## Run the linters, the unit tests and nbval
 
 quick: $(INSTALLED) ## Run the quick unit tests alone
 	$(PYTEST) -m "not slow" tests frd
+
+oldest: ## Run the unit tests on the oldest versions that pyproject.toml admits
+	@mkdir -p build
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) tests/oldest.py > build/oldest/pins.txt
+	build/oldest/bin/python -m pip install -q --no-compile -c build/oldest/pins.txt -e ".[notebooks,mri,test]"
+	$(subst $(PY),build/oldest/bin/python,$(PYTEST)) tests frd
 
 lint: $(INSTALLED) ## Run ruff, mypy and the contract on imports
 	$(PY) -m ruff check .
@@ -69,7 +76,16 @@ $(foreach s,$(wildcard $(STAMPS)),$(if $(call missing,$(shell cat $s)),$(eval $s
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --clear .venv
+
+# Start again if .venv is of another Python than the one asked for, or than the one with
+# which an install that never finished is now being tried.
+identity = $(shell $1 -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null)
+ifneq ($(if $(wildcard $(INSTALLED)),$(origin PYTHON),unfinished),file)
+ifneq ($(call identity,$(PYTHON)),$(call identity,.venv/bin/python))
+.venv/pyvenv.cfg: FORCE
+endif
+endif
 
 $(INSTALLED): pyproject.toml constraints.txt $(if $(PINS),.venv/pyvenv.cfg)
 	$(PY) -m pip install -q $(PINS) -e ".[notebooks,mri,test]"

@@ -1,6 +1,7 @@
 """Limits, and the checks of arguments that several modules share."""
 
 import os
+import reprlib
 import warnings
 from collections.abc import Collection, Sequence
 from importlib.util import find_spec
@@ -19,7 +20,7 @@ _HOME = os.path.dirname(__file__) + os.sep
 def integer(value: object, name: str, low: int, high: int) -> int:
     """Return `value` if it is a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise ValueError(f"{name} must be a whole number, not {value!r}.")
+        raise ValueError(f"{name} must be a whole number, not {_brief(value)}.")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must lie between {low} and {high:,}, not {value}.")
     return int(value)
@@ -30,14 +31,14 @@ def nonnegative(value: object, name: str) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-        raise ValueError(f"{name} must be one finite number >= 0, not {value!r}.")
+        raise ValueError(f"{name} must be one finite number >= 0, not {_brief(value)}.")
     return float(value)
 
 
 def flag(value: object, name: str) -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool | np.bool):
-        raise ValueError(f"{name} must be True or False, not {value!r}.")
+        raise ValueError(f"{name} must be True or False, not {_brief(value)}.")
     return bool(value)
 
 
@@ -50,13 +51,15 @@ def listed(items: Sequence[object] | NDArray, count: int | None = None) -> str:
 def one_of(value: object, name: str, known: Collection[str]) -> str:
     """Return `value` if it is among the `known` names."""
     if not isinstance(value, str) or value not in known:
-        raise ValueError(f"Unknown {name} {value!r}; use one of: {', '.join(known)}.")
+        raise ValueError(
+            f"Unknown {name} {_brief(value)}; use one of: {', '.join(known)}."
+        )
     return value
 
 
 def numbers(values: ArrayLike, name: str, real: bool = False) -> NDArray:
     """Return `values` as an array of numbers, without copying an array."""
-    if np.ma.is_masked(values):
+    if _has_masked(values):
         raise ValueError(f"{name} has masked entries; leave those samples out.")
     array = np.asarray(values)
     if array.dtype.kind not in ("biuf" if real else "biufc"):
@@ -85,3 +88,16 @@ def extra(name: str, *modules: str) -> None:
                 f"This needs {module}, from the extra '{name}'. In a clone of the "
                 f'repository, run: pip install ".[{name}]"'
             )
+
+
+def _has_masked(values: object) -> bool:
+    """Look into lists too: NumPy drops the masks of the arrays in them."""
+    if isinstance(values, list | tuple):
+        return any(_has_masked(item) for item in values if not isinstance(item, float))
+    return bool(np.ma.is_masked(values))
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, np.ndarray) and value.size > 1:
+        return f"an array of shape {value.shape}"
+    return reprlib.repr(value)

@@ -1,11 +1,14 @@
+import io
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
 import frd
+from frd import cli
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -28,3 +31,21 @@ def shared():
     if not SHARED:
         pytest.skip("FRD_TEST_DATA does not name the folder of published test files")
     return SHARED
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        try:
+            status = cli.main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        rows = None
+        if out.startswith("x,y,z"):
+            rows = np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1)
+        return SimpleNamespace(status=status, out=out, err=err, rows=rows)
+
+    return run

@@ -1,12 +1,15 @@
+import os
 import re
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import distributions
 from pathlib import Path
 
 import nbformat
 import pytest
 import yaml
+from packaging.specifiers import SpecifierSet
 
 ROOT = Path(__file__).parent.parent
 
@@ -54,3 +57,23 @@ def test_notebooks_are_committed_fully_run_and_clean(path):
         text = output.get("text") or output.data.get("text/markdown", "")
         assert not re.search(r"(^|\s)/\w+/|\d\d:\d\d:\d\d", text)
     assert (ROOT / "figures" / f"{path.stem}.json").exists()
+
+
+def test_the_pins_admit_the_oldest_python():
+    pins = dict(
+        line.lower().split("==")
+        for line in (ROOT / "constraints.txt").read_text().split()
+    )
+    for package in distributions():
+        if pins.get(package.name.lower(), "") == package.version:
+            needed = package.metadata.get("Requires-Python") or ""
+            assert "3.11.0" in SpecifierSet(needed), package.name
+
+
+@pytest.mark.parametrize("value, most", [("1,2", 1), ("", 10**4), (" 1 ", 1)])
+def test_any_valid_number_of_threads_is_read(value, most):
+    code = "import frd; frd.Nodes.design(); print(frd.fourier.threads())"
+    env = os.environ | {"OMP_NUM_THREADS": value, "DUCC0_NUM_THREADS": ""}
+    assert (
+        1 <= int(subprocess.check_output([sys.executable, "-c", code], env=env)) <= most
+    )

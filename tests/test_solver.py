@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import literal
 import numpy as np
 import pytest
@@ -123,3 +126,25 @@ def test_the_residual_is_that_at_the_nodes(solver, noise, rng):
 def test_bad_options_are_refused(solver, options, message):
     with pytest.raises(ValueError, match=message):
         frd.invert(solver.nodes, np.ones(len(solver.nodes)), **options)
+
+
+@pytest.mark.parametrize("method", ["frame", "trig"])
+@pytest.mark.parametrize("count", [200, 1300, "rule"])
+def test_solvers_and_results_can_be_pickled_and_copied(count, method, design, rng):
+    nodes = design if count == "rule" else frd.Nodes(literal.scattered(count, rng))
+    g = Splines().transform(nodes.xyz) + 0.05 * rng.normal(size=len(nodes))
+    solver, xyz = frd.Solver(nodes, 12, 12, method), nodes.xyz[:5]
+    rec = solver.solve(g)
+    for clone in copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x)):
+        assert np.allclose(clone(solver).solve(g).values, rec.values)
+        assert np.allclose(clone(rec)(xyz), rec(xyz))
+        assert np.allclose(clone(rec).std(xyz), rec.std(xyz))
+
+
+def test_masks_in_lists_are_seen_and_arrays_are_not_printed(solver):
+    g = np.ma.masked_equal(np.arange(len(solver.nodes)), 3)
+    with pytest.raises(ValueError, match="masked"):
+        solver.solve([[g.data, g]])
+    for alpha in g.data, g.data.tolist():
+        with pytest.raises(ValueError, match="^alpha must be one.{,60}$"):
+            solver.solve(g.data, alpha)

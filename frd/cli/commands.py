@@ -16,7 +16,7 @@ from ..fitting.batches import slices
 from ..fitting.reconstruction import Reconstruction
 from ..solver import Solver
 from ..tables.columns import listed
-from ..tables.files import progress, replacing
+from ..tables.files import check_writable, progress, replacing
 from ..tables.table import Table, read_table
 
 #: The summary and the plot cover so many columns.
@@ -26,7 +26,7 @@ SUMMARISED, PLOTTED = 20, 4
 def run(args: Namespace) -> None:
     """Transform a table. Files are replaced only after all else has succeeded."""
     _check_outputs(args)
-    reading = "columns", "unit", "decimal", "nodes", "node_columns"
+    reading = "columns", "unit", "decimal", "nodes", "node_columns", "shell"
     options = {key: getattr(args, key) for key in reading}
     column = args.noise if isinstance(args.noise, str) else None
     table = read_table(args.table, noise=column, **options)
@@ -66,6 +66,7 @@ def _check_outputs(args: Namespace) -> None:
                 )
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"{path} must name a file in a folder that exists.")
+        check_writable(path)
         taken.append(path)
     if args.plot:
         checks.one_of(args.plot.suffix.lower(), "ending for --plot", (".png", ".pdf"))

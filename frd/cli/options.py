@@ -128,6 +128,7 @@ def _table_options(parser: argparse.ArgumentParser) -> None:
     add("--columns", metavar="NAMES",
         help="name the columns in order, as in lon,lat,-,g; - skips one")  # fmt: skip
     add("--node-columns", metavar="NAMES", help="the same for --nodes")
+    add("--shell", type=float, metavar="B", help="the b-value of the rows to use")
     units = parser.add_mutually_exclusive_group()
     for unit in "degrees", "radians":
         units.add_argument(f"--{unit}", dest="unit", action="store_const", const=unit,

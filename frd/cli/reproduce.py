@@ -86,12 +86,11 @@ def _parse(text: str) -> Any:
 
 def _run(path: Path, folder: Path, values: dict[str, Any]) -> Iterator[Path]:
     """Run one notebook in a scratch folder, and move its files only if it succeeds."""
-    with TemporaryDirectory() as scratch, _kernel(Path(scratch)):
+    with TemporaryDirectory() as scratch, _kernel(Path(scratch)) as config:
         figures, source = Path(scratch, "figures"), Path(scratch, path.name)
         notebook = nbformat.read(path, 4)
         notebook.cells = _cells(path)
         nbformat.write(notebook, source)
-        private = {"transport": "ipc", "ip": str(Path(scratch, "k"))}  # no open ports
         try:
             done = papermill.execute_notebook(
                 source,
@@ -99,12 +98,17 @@ def _run(path: Path, folder: Path, values: dict[str, Any]) -> Iterator[Path]:
                 values | {"output_dir": str(figures)},
                 kernel_name="frd",
                 progress_bar=sys.stderr.isatty(),
-                config=Config(KernelManager=private if os.name == "posix" else {}),
+                config=config,
             )
         except papermill.PapermillExecutionError as error:
             raise ValueError(
                 f"{path.stem} stopped with {error.ename}: {error.evalue}\nin the cell\n"
                 f"{error.source}\nIts earlier results are unchanged."
+            ) from None
+        except RuntimeError as error:  # the kernel died, before or after its start
+            raise ValueError(
+                f"{path.stem} stopped: {error}. It may have run out of memory; try "
+                "smaller parameters. Its earlier results are unchanged."
             ) from None
         notebook.cells = _tidy(done.cells, values)
         target = folder / "notebooks" / path.name
@@ -119,11 +123,13 @@ def _run(path: Path, folder: Path, values: dict[str, Any]) -> Iterator[Path]:
 
 
 @contextmanager
-def _kernel(scratch: Path) -> Iterator[None]:
+def _kernel(scratch: Path) -> Iterator[Config]:
     """Offer this Python as a kernel, on one thread so that sums keep their order."""
     spec = scratch / "kernels" / "frd" / "kernel.json"
     spec.parent.mkdir(parents=True)
     argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    # Jupyter interrupts a kernel to shut it down, and a slow one logs that as an error.
+    argv.append("--IPKernelApp.log_level=CRITICAL")
     env = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "DUCC0")}
     spec.write_text(
         json.dumps(
@@ -133,7 +139,13 @@ def _kernel(scratch: Path) -> Iterator[None]:
     before = os.environ.get("JUPYTER_PATH")
     os.environ["JUPYTER_PATH"] = str(scratch)
     try:
-        yield
+        if os.name != "posix":
+            yield Config()
+            return
+        # Sockets open no ports, but their paths may have only about 100 bytes.
+        short = None if len(os.fsencode(scratch)) < 80 else "/tmp"
+        with TemporaryDirectory(dir=short) as sockets:
+            yield Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/k"})
     finally:
         del os.environ["JUPYTER_PATH"]
         if before is not None:

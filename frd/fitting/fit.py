@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._caches import Cached
 from ..sphere.nodes import Nodes
 from ..sphere.transforms import Space, Transform
 from .batches import slices
@@ -23,7 +24,7 @@ class Modes(NamedTuple):
     back: NDArray  #: amplitudes @ back are the coefficients
 
 
-class Fit:
+class Fit(Cached):
     """Analysis on nodes that integrate all products in the space exactly.
 
     Nodes on one axis are first *folded* into their weighted mean, since an even

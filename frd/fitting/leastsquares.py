@@ -28,7 +28,6 @@ class LeastSquares(Fit):
         self._equal = bool(np.ptp(weights) < 1e-9 * weights[0])
         super().__init__(space, nodes, _balanced(nodes, weights), eps=3e-13)
         self.isotropic = False
-        self._gram = self.transform.normal(self.mass)
         self._direct, self._sets = direct or space.size <= DIRECT, 0
 
     def set_precision(self, precision: NDArray) -> None:
@@ -81,6 +80,10 @@ class LeastSquares(Fit):
         lower, inverse = self._factors
         U, s, _ = linalg.svd(lower.T * (self.space.degree + 0.5) ** -2.5)
         return Modes(s**-0.4 - 0.5, lower @ U, U.T @ inverse)
+
+    @cached_property
+    def _gram(self) -> Operator:
+        return self.transform.normal(self.mass)
 
     @cached_property
     def _matrix(self) -> NDArray:

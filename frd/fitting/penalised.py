@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from .._caches import Cached
 from ..sphere import products
 from ..sphere.transforms import Operator, Transform, even_harmonics, unknowns
 from . import prior
@@ -34,7 +35,7 @@ def top_degree(count: int) -> int:
     return min(TOP, 2 * int(11 + 0.65 * np.sqrt(count)))
 
 
-class Penalised(ABC):
+class Penalised(ABC, Cached):
     """What both forms share. A *key* is the index of a candidate of `prior`."""
 
     def __init__(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import filters
+from .._caches import Cached
 from ..sphere.nodes import Nodes
 from ..sphere.transforms import Operator, Space, even_harmonics
 from ..trig import TrigInverse
@@ -23,7 +24,7 @@ from .resolution import fit_for, integrates
 EXACT = 1e-5
 
 
-class Pipeline:
+class Pipeline(Cached):
     """What is set up once for a set of nodes.
 
     If it is `precise`, the nodes' weights are inverse to the variance of the noise.

@@ -8,6 +8,7 @@ where wave is cos 2jθ for even n and sin 2jθ for odd n. These are exactly the 
 that take the same value at antipodes. Nothing here knows of spherical harmonics.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +27,26 @@ from .points import to_angles
 def threads() -> int:
     """Return the number of threads that the transforms may use."""
     return misc.thread_pool_size()
+
+
+def _start_threads() -> None:
+    """Tell ducc0 how many threads to use, where it would fail to read that.
+
+    It reads its variables once, and takes only a plain number. But OMP_NUM_THREADS may
+    be empty, or list a number for each level of nesting.
+    """
+    names = "DUCC0_NUM_THREADS", "OMP_NUM_THREADS"
+    firsts = (os.environ.get(name, "").split(",")[0].strip() for name in names)
+    count = next((first for first in firsts if first.isdecimal()), "0")  # 0 is all
+    before = os.environ.get(names[0])
+    os.environ[names[0]] = count
+    threads()
+    del os.environ[names[0]]
+    if before is not None:
+        os.environ[names[0]] = before
+
+
+_start_threads()
 
 
 def rings(count: int) -> NDArray:

@@ -8,13 +8,22 @@ order n has a row of *slots* for profiles. Coefficients are real arrays
 from collections.abc import Callable
 from functools import cached_property
 
+import ducc0
 import numpy as np
 from ducc0 import sht
 from numpy.typing import NDArray
 
+from .._caches import Cached
 from . import fourier
 from .harmonics import legendre
 from .points import to_angles
+
+# ducc0 takes signed indices before its version 0.42, and unsigned ones from then on.
+_INDEX = (
+    np.int64
+    if tuple(map(int, ducc0.__version__.split(".")[:2])) < (0, 42)
+    else np.uint64
+)
 
 Operator = Callable[[NDArray], NDArray]
 
@@ -74,8 +83,8 @@ class _HighHarmonics(Space):
         self._options = {
             "lmax": 2 * count - 2,
             "theta": fourier.rings(count),
-            "mval": np.arange(orders, dtype=np.uintp),
-            "mstart": np.arange(orders, dtype=np.uintp) * 2 * count,
+            "mval": np.arange(orders, dtype=_INDEX),
+            "mstart": np.arange(orders, dtype=_INDEX) * 2 * count,
             "nthreads": 0,
         }
 
@@ -124,7 +133,7 @@ def even_harmonics(lmax: int, top_order: int | None = None) -> Space:
     return Space(degrees, np.array(table))
 
 
-class Transform:
+class Transform(Cached):
     """Synthesis of a space at fixed points: by one matrix if small, else by FFTs."""
 
     def __init__(self, space: Space, xyz: NDArray, eps: float = 3e-13) -> None:

@@ -9,6 +9,8 @@ from . import names
 from .sheets import Sheet
 
 UNITS = ("degrees", "radians")
+#: The name of a colatitude that only convention, and no one's word, makes one.
+ASSUMED = "colatitude?"
 
 
 def given_names(sheet: Sheet, columns: str, option: str) -> list[str]:
@@ -134,17 +136,23 @@ def _spherical(
     half, turn = (180 if u == "degrees" else np.pi for u in units)
     low = -half / 2 if kind == "latitude" else 0
     outside = np.flatnonzero(np.abs(polar - low - half / 2) > 0.501 * half)
-    if outside.size:
-        swap = (np.abs(azimuth[known] / turn - low / half - 0.5) <= 0.501).all()
-        remedy = "Correct it, or name it as the other of latitude and colatitude"
-        if swap:
-            remedy = f"It is probably swapped with {sheet.label(columns[1])}: name them"
+    if outside.size and not _runs_through_pole(
+        header[columns[0]], polar / half, azimuth / turn
+    ):
         raise ValueError(
             f"Line {sheet.lines[outside[0]]}: {sheet.label(columns[0])} runs from "
             f"{np.nanmin(polar):.4g} to {np.nanmax(polar):.4g}, but a {kind} in "
             f"{units[0]} lies from {low:.4g} to {low + half:.4g}. "
-            f"{remedy} with {option}."
+            + _remedy(
+                header[columns[0]],
+                sheet.label(columns[1]),
+                polar / half,
+                azimuth / turn,
+            )
+            + f" with {option}."
         )
+    if outside.size:
+        sheet.notes.append("A negative colatitude lies beyond the pole.")
     if units[1] == "degrees":
         _check_azimuth(sheet, columns[1], azimuth, 720, "degrees")
     sheet.notes.append(
@@ -154,6 +162,38 @@ def _spherical(
     polar = polar * (np.pi / half)
     theta = np.pi / 2 - polar if kind == "latitude" else polar
     return from_angles(azimuth * (np.pi / turn), theta)
+
+
+def _runs_through_pole(name: str, polar: NDArray, azimuth: NDArray) -> bool:
+    """Tell whether a colatitude is signed, as antenna tools write it, in half turns.
+
+    Over one hemisphere, and with half a turn of azimuth, it can be nothing else.
+    """
+    if names.roles([name]) != ["colatitude"] or name == ASSUMED:
+        return False
+    reach = np.nanmax(np.abs(polar))
+    if names.parse(name)[0] == "signedcolatitude":
+        return reach <= 2.002
+    return reach <= 0.501 and np.nanmax(azimuth) - np.nanmin(azimuth) <= 1.001
+
+
+def _remedy(name: str, other: str, polar: NDArray, azimuth: NDArray) -> str:
+    """Say what a polar angle outside its range may be. Angles are in half turns."""
+    latitude = names.roles([name]) == ["latitude"]
+    fits = np.nanmax(np.abs(azimuth - (0 if latitude else 0.5))) <= 0.501
+    if latitude:
+        if fits:
+            return f"It is probably swapped with {other}: name them"
+        return "Correct it, or if it is a colatitude, name it so"
+    reading = "an azimuth" if fits else "a latitude"
+    if np.nanmax(np.abs(polar)) <= 0.501:
+        reading = "a latitude"
+    elif fits and name == ASSUMED:
+        reading = f"swapped with {other}"
+    return (
+        "If it runs through the pole, its name is signed_colatitude. If it is "
+        f"{reading}, say so. Name the columns"
+    )
 
 
 def _check_azimuth(

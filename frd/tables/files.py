@@ -1,10 +1,12 @@
 """Work on files: lose nothing on failure, name the file at fault, show progress."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -14,12 +16,30 @@ T = TypeVar("T")
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a path beside `path`, which takes its place if the block succeeds."""
-    if Path(path).exists() and not Path(path).is_file():
+    """Yield a path for a draft, which becomes `path` if the block succeeds.
+
+    It may write what `open` may write. A stream such as /dev/stdout is added to.
+    """
+    descriptor, target = _descriptor(path), Path(path).resolve()
+    if descriptor is None and target.exists() and not target.is_file():
         yield Path(path)  # a pipe or device has no contents to lose
         return
-    target = Path(path).resolve()
-    draft = target.with_name(f".{os.getpid()}.{target.name}")
+    if descriptor is not None:
+        with _elsewhere(Path(path).name) as draft:
+            yield draft
+            with (
+                open(descriptor, "wb", closefd=False) as stream,
+                open(draft, "rb") as new,
+            ):
+                shutil.copyfileobj(new, stream)
+        return
+    check_writable(path)
+    if target.exists() and not _may_be_swapped(target):
+        with _elsewhere(target.name) as draft:
+            yield draft
+            shutil.copyfile(draft, target)
+        return
+    draft = target.with_name(f".{os.getpid()}.{target.name[-100:]}")
     try:
         yield draft
         if target.exists():
@@ -30,7 +50,41 @@ def replacing(path: str | Path) -> Iterator[Path]:
             error.filename = str(path)
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or never came to be
+            draft.unlink()
+
+
+def check_writable(path: str | Path) -> None:
+    """Raise what `open` would raise for an existing file, without changing it."""
+    if _descriptor(path) is None and Path(path).is_file():
+        os.close(os.open(path, os.O_WRONLY))
+
+
+def _may_be_swapped(file: Path) -> bool:
+    """Tell whether a new file can take its place, and keep its owner and links."""
+    status = file.stat()
+    if os.name != "posix":
+        return status.st_nlink == 1
+    own = status.st_nlink == 1 and status.st_uid == os.geteuid()
+    return own and os.access(file.parent, os.W_OK, effective_ids=True)
+
+
+def _descriptor(path: str | Path) -> int | None:
+    """Return the number of the open file that a path such as /dev/stdout names."""
+    name = os.path.abspath(path)
+    for _ in range(20):  # links may form a loop
+        if found := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
+            return int(found[1])
+        if not os.path.islink(name):
+            break
+        name = os.path.abspath(os.path.join(os.path.dirname(name), os.readlink(name)))
+    return None
+
+
+@contextmanager
+def _elsewhere(name: str) -> Iterator[Path]:
+    with TemporaryDirectory() as folder:
+        yield Path(folder, name)
 
 
 @contextmanager

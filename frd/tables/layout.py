@@ -24,8 +24,10 @@ class Layout:
     them that names directions, even in a comment, or else the row just above them.
     """
 
-    def __init__(self, rows: list[Row], delimiter: str | None) -> None:
-        self._rows, self._delimiter = rows, delimiter
+    def __init__(
+        self, rows: list[Row], delimiter: str | None, renamed: bool = False
+    ) -> None:
+        self._rows, self._delimiter, self._renamed = rows, delimiter, renamed
         self._numbers = [
             {
                 i
@@ -64,11 +66,13 @@ class Layout:
             if header := self._as_header(above[i]):
                 self.start = i + 1
                 return header
-        if self.start - 1 in named and not above[-2].comment:
+        if self.start - 1 in named and not (above[-2].comment or self._renamed):
             raise ValueError(
                 f"Line {above[-2].line} has {len(above[-2].cells)} names, but the rows "
                 f"have {self.width} cells. Quote names that hold the separator, and "
-                "put semicolons between numbers with decimal commas."
+                "put semicolons between numbers with decimal commas. If only the "
+                "header is at fault, --columns can replace it, or --node-columns for "
+                "a file of nodes."
             )
         return None
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 _ALIASES = {
     "latitude": "lat latitude lats",
-    "colatitude": "colat colatitude polar polarangle zenith zenithangle inclination",
+    "colatitude": "colat colatitude polar polarangle zenith zenithangle "
+    "inclination signedcolatitude",
     "azimuth": "az azi azim azimuth azimuthal azimuthangle azimuthalangle "
     "lon long lng lons longitude",
     # These mean different angles to different people.
@@ -21,6 +22,7 @@ _ROLES = {name: role for role, names in _ALIASES.items() for name in names.split
 ANGLES = tuple(_ALIASES)[:7]
 _AXES = ("{} {}coord {}coordinate g{} b{} bvec{} dir{} {}dir direction{} grad{} "
          "gradient{} n{} u{} v{} q{}")  # fmt: skip
+B_VALUES = ("bval", "bvals", "bvalue", "bvalues", "bfactor")
 _NOISE = set(
     [
         "sigma",

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..sphere.nodes import Nodes
-from .columns import are_unit_vectors, given_names, read_directions
+from . import gradients, names, shells
+from .columns import ASSUMED, are_unit_vectors, given_names
 from .files import naming
 from .sheets import Sheet, read_sheet
 
@@ -15,7 +16,11 @@ OPTION = "--node-columns"
 
 
 def read_nodes(
-    path: str | Path, *, columns: str | None = None, unit: str | None = None
+    path: str | Path,
+    *,
+    columns: str | None = None,
+    unit: str | None = None,
+    shell: float | None = None,
 ) -> Nodes:
     """Read directions, and perhaps weights, from a text or ``.npy`` file.
 
@@ -23,9 +28,11 @@ def read_nodes(
 
     - ``x y z`` in each row, or in three rows (FSL), or one number a line;
     - azimuth and then **colatitude** in each row, in radians or degrees;
-    - either kind of row, followed by a quadrature weight.
+    - either kind of row, followed by a quadrature weight;
+    - a gradient table of MRI: ``x y z b``, ``b x y z``, or a scheme of Camino.
 
-    Zero vectors, which stand for images with b = 0, are left out with a warning.
+    Zero vectors and images with b = 0 are left out with a warning. A ``.bval`` file
+    beside a ``.bvec`` file is read too.
 
     Parameters
     ----------
@@ -36,25 +43,63 @@ def read_nodes(
         Messages call this ``--node-columns``, its name on the command line.
     unit : {"degrees", "radians"}, optional
         By default, the header or the ranges tell.
+    shell : float, optional
+        The b-value of the directions to keep, if there are several shells.
     """
-    xyz, weights, _ = read_rows(path, columns, unit)
+    xyz, weights, _ = read_rows(path, columns, unit, shell)
     present = ~np.isnan(xyz[:, 0])
     return Nodes(xyz[present], None if weights is None else weights[present])
 
 
 def read_rows(
-    path: str | Path, columns: str | None, unit: str | None
+    path: str | Path, columns: str | None, unit: str | None, shell: float | None = None
 ) -> tuple[NDArray, NDArray | None, list[str]]:
     """Return the directions (NaN where a row has none), any weights, and notes."""
+    found, weights, notes = read_all_rows(path, columns, unit)
     with naming(path):
-        sheet = _read_npy(path) if Path(path).suffix == ".npy" else read_sheet(path)
+        return found.on_shell(shell, notes), weights, notes
+
+
+def read_all_rows(
+    path: str | Path,
+    columns: str | None = None,
+    unit: str | None = None,
+    bvals: str | Path | None = None,
+) -> tuple[gradients.Directions, NDArray | None, list[str]]:
+    """Do the same for all shells. By default `bvals` is the file beside a .bvec."""
+    with naming(path):
+        if Path(path).suffix == ".npy":
+            sheet = _read_npy(path)
+        else:
+            sheet = read_sheet(path, renamed=columns is not None)
         if columns is not None:
             header = given_names(sheet, columns, OPTION)
+        elif _is_scheme(sheet) and (named := gradients.name_columns(sheet)):
+            header = named
         else:
             header = sheet.header or _conventional(sheet)
-        xyz, roles = read_directions(sheet, header, unit, OPTION)
+        # Here no column is a signal, so b can only be the b-value.
+        header = ["bval" if names.parse(name)[0] == "b" else name for name in header]
+        b, bvals = None, bvals or gradients.bvals_beside(path)
+        if bvals is not None:
+            b = gradients.read_bvals(bvals, len(sheet.cells))
+            sheet.notes.append(f"b-values: {bvals}.")
+        found = gradients.read_gradients(sheet, header, unit, OPTION, b)
+        if found.shell is None and "bvec" in Path(path).name:
+            checks.warn(
+                f"{path} alone cannot show its b = 0 images or its shells, so all its "
+                "directions count as one shell. Put its .bval file beside it."
+            )
+        roles = found.roles
         weights = sheet.column(roles.index("weight")) if "weight" in roles else None
-        return xyz, weights, sheet.notes
+        return found, weights, sheet.notes
+
+
+def _is_scheme(sheet: Sheet) -> bool:
+    """Tell whether a header says less than the shape of a gradient table would."""
+    if sheet.header is None:
+        return False
+    return len(sheet.header) == 7 or not names.name_directions(sheet.header)
 
 
 def _read_npy(path: str | Path) -> Sheet:
@@ -82,7 +127,10 @@ def _conventional(sheet: Sheet) -> list[str]:
         sheet.lines = np.repeat(sheet.lines, cells.shape[1])[::3]
         sheet.cells = cells = cells.reshape(-1, 3)
     elif len(cells) == 3:
-        by_row, by_column = are_unit_vectors(cells[:, :3]), are_unit_vectors(cells.T)
+        by_row, by_column = (
+            are_unit_vectors(cells[:, :3]),
+            gradients.could_be_vectors(cells.T),
+        )
         if cells.shape[1] == 3 or (by_row and by_column and cells.shape[1] == 4):
             raise ValueError(
                 f"In a 3 x {cells.shape[1]} table the directions could be the rows or "
@@ -94,18 +142,24 @@ def _conventional(sheet: Sheet) -> list[str]:
             )
             sheet.cells = cells = cells.T
             sheet.lines = np.arange(len(cells)) + 1
-    header = ["x", "y", "z"] if are_unit_vectors(cells[:, :3]) else ["azimuth", "colat"]
+    vectors = gradients.could_be_vectors(cells[:, :3])
+    header = ["x", "y", "z"] if vectors else ["azimuth", ASSUMED]
     extra = cells[:, len(header) :]
     if cells.shape[1] == len(header):
         return header
     if extra.shape[1] == 1:
-        total, used = extra.sum(), extra[extra != 0]
+        total = extra.sum()
         if np.isclose(total, [1, 2 * np.pi, 4 * np.pi, len(extra)], rtol=1e-3).any():
             return [*header, "weight"]
-        if used.size and np.ptp(used) <= 0.1 * used.min() * (used.min() > 50):
-            return [*header, "-"]  # one shell of b-values, or equal weights
+        if not vectors and shells.resemble(extra[:, 0]):
+            return [*header, "bval"]
+    if named := gradients.name_columns(sheet):
+        return named
+    # A few levels are more likely b-values in another unit than weights.
+    few = extra.size and len(np.unique(extra[:, 0])) <= len(extra) / 5
+    example = "bval if they hold b-values" if few else "weight if they hold weights"
     raise ValueError(
-        "The columns are not unit vectors or two angles, followed at most by weights "
-        f"that sum to 1 or 4π. Name them, as in {OPTION} x,y,z,weight; a - "
-        "skips a column."
+        "The columns are not unit vectors or two angles, followed at most by b-values "
+        f"or by numbers that sum to 1 or 4π. Name them, as in {OPTION} "
+        f"x,y,z,{example}; a - skips a column."
     )

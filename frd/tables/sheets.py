@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from . import text
+from . import foreign, text
 from .files import progress
 from .layout import Layout, Row
 
@@ -50,12 +50,18 @@ class Sheet:
         return self.cells[:, column]
 
 
-def read_sheet(path: str | Path, decimal: str | None = None) -> Sheet:
-    """Read a text table. `decimal` is the decimal mark, by default found out."""
+def read_sheet(
+    path: str | Path, decimal: str | None = None, renamed: bool = False
+) -> Sheet:
+    """Read a text table. `decimal` is the decimal mark, by default found out.
+
+    If its columns will be `renamed`, a header that does not fit them is passed over.
+    """
     if decimal is not None:
         checks.one_of(decimal, "decimal mark", (".", ","))
     notes: list[str] = []
     content = text.load(path, notes)
+    foreign.refuse_scanner_files(content)
     count = content.count("\n")
     if count > checks.MAX_ROWS + SAMPLE_LINES:
         raise ValueError(f"{count:,} rows are over the limit of {checks.MAX_ROWS:,}.")
@@ -67,7 +73,7 @@ def read_sheet(path: str | Path, decimal: str | None = None) -> Sheet:
     stated = re.match(r'"?sep=([,;\t|])', sample[0])
     delimiter = stated[1] if stated else text.find_delimiter(sample, decimal)
     rows = [Row(n, line, text.split(line, delimiter), c) for n, line, c in top]
-    layout = Layout(rows, delimiter)
+    layout = Layout(rows, delimiter, renamed)
     header, start, width = layout.header, layout.start, layout.width
     if count * width > MAX_CELLS:
         raise ValueError(

@@ -4,7 +4,6 @@ import csv
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from shlex import quote
 from typing import TextIO
 
 import numpy as np
@@ -12,11 +11,12 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..sphere.nodes import Nodes
-from . import names
-from .columns import are_unit_vectors, given_names, listed, read_directions
+from . import foreign, gradients, names, shells
+from .columns import are_unit_vectors, given_names
 from .files import naming, progress
-from .nodefiles import read_rows
+from .nodefiles import read_all_rows
 from .sheets import Sheet, read_sheet
+from .values import noise_column, noise_sizes, read_values
 
 
 @dataclass
@@ -86,6 +86,7 @@ def read_table(
     nodes: str | Path | None = None,
     node_columns: str | None = None,
     noise: str | None = None,
+    shell: float | None = None,
 ) -> Table:
     """Read directions and values from a text table.
 
@@ -105,15 +106,24 @@ def read_table(
         A file for `read_nodes`, and its `columns`. The table then holds values only.
     noise : str, optional
         The name of a column with the standard deviation of each row's noise.
+    shell : float, optional
+        The b-value of the rows to keep, if there are several shells.
     """
     if nodes is not None:
-        xyz, weights, notes = read_rows(nodes, node_columns, unit)
+        found, weights, notes = read_all_rows(nodes, node_columns, unit)
     with naming(path):
-        sheet = read_sheet(path, decimal)
+        sheet = read_sheet(path, decimal, renamed=columns is not None)
+        header = sheet.header or [""] * sheet.cells.shape[1]
+        if nodes is None and not names.name_directions(header):
+            foreign.refuse_grid(sheet.cells, sheet.header)
+    if nodes is not None:
+        with naming(nodes):
+            xyz = found.xyz if found.shell is None else found.on_shell(shell, notes)
+    with naming(path):
         if nodes is not None:
             sheet.notes[:0] = [f"Nodes: {note}" for note in notes]
-            xyz, weights = _matched(sheet, xyz, weights)
-        header = sheet.header or [""] * sheet.cells.shape[1]
+            xyz, weights = _matched(sheet, xyz, weights, found.xyz)
+            header = sheet.header or [""] * sheet.cells.shape[1]
         if columns is not None:
             header = given_names(sheet, columns, "--columns")
         if nodes is not None:
@@ -123,65 +133,57 @@ def read_table(
                     "them with --columns."
                 )
             roles = [r if r == "skip" else "value" for r in names.roles(header)]
+            xyz = _with_own_shells(
+                sheet, header, roles, xyz, shell, found.shell is not None
+            )
         else:
             if columns is None and sheet.header is None:
                 header = _conventional(sheet)
-            xyz, roles = read_directions(sheet, header, unit, "--columns")
-            weights = None
+            found = gradients.read_gradients(sheet, header, unit, "--columns", None)
+            xyz, roles, weights = found.on_shell(shell, sheet.notes), found.roles, None
             if "weight" in roles:
                 weights = sheet.column(roles.index("weight"))
                 sheet.notes.append(f"Weights: {sheet.label(roles.index('weight'))}.")
-        sigma = _noise_column(sheet, header, roles, noise)
-        values, labels = _values(sheet, header, roles, ~np.isnan(xyz[:, 0]))
+        sigma = noise_column(sheet, header, roles, noise)
+        values, labels = read_values(sheet, header, roles, ~np.isnan(xyz[:, 0]))
         used = ~np.isnan(xyz[:, 0]) & ~np.isnan(values).all(axis=0)
-        sizes = None if sigma is None else _noise_sizes(sheet, sigma, used)
+        sizes = None if sigma is None else noise_sizes(sheet, sigma, used)
     return Table(xyz, values, labels, weights, sheet.notes, sizes, sheet.lines)
 
 
-def _noise_column(
-    sheet: Sheet, header: list[str], roles: list[str], name: str | None
-) -> int | None:
-    """Find the column of standard deviations, and take it from the values."""
-    offered = {header[i]: i for i, r in enumerate(roles) if r == "value" and header[i]}
-    if name is None:
-        for likely in [n for n in offered if names.is_noise(n) and len(offered) > 1][
-            :1
-        ]:
-            checks.warn(
-                f"The {sheet.label(offered[likely])} is read as values. If it is the "
-                f"standard deviation of their noise, give --noise {quote(likely)}."
-            )
-        return None
-    column = offered.get(name)
-    if column is None:
-        alike = [i for n, i in offered.items() if n.casefold() == name.casefold()]
-        if len(alike) != 1:
-            raise ValueError(
-                f"--noise takes a number or the name of a column, and none is named "
-                f"{name!r}. There are: {checks.listed(list(offered)) or 'no names'}. "
-                "--columns can name them."
-            )
-        (column,) = alike
-    roles[column] = "noise"
-    sheet.notes.append(f"Standard deviation of the noise: {sheet.label(column)}.")
-    return column
-
-
-def _noise_sizes(sheet: Sheet, column: int, used: NDArray) -> NDArray:
-    sizes = sheet.column(column)
-    for row in np.flatnonzero(used & ~(sizes > 0))[:1]:
-        raise ValueError(
-            f"Line {sheet.lines[row]}, {sheet.label(column)}: a standard deviation "
-            f"must be positive, not {sizes[row]:g}. Correct it, or remove the row."
-        )
-    return sizes
+def _with_own_shells(
+    sheet: Sheet,
+    header: list[str],
+    roles: list[str],
+    xyz: NDArray,
+    shell: float | None,
+    chosen: bool,
+) -> NDArray:
+    """Heed b-values in a table of values, unless its nodes have `chosen` a shell."""
+    column, own = gradients.shell_column(sheet, header, roles), None
+    if column is not None:
+        roles[column] = "b"
+        sheet.notes.append(f"b-values or shells: {sheet.label(column)}.")
+        own = shells.group(shells.in_s_per_mm2(sheet.column(column)))
+        if names.parse(header[column])[0] == "shell" and not shells.resemble(
+            sheet.column(column)
+        ):
+            own = sheet.column(column).copy()
+        else:
+            own[own == 0] = np.nan
+        own[np.isnan(xyz[:, 0])] = np.nan
+    if chosen:
+        return xyz
+    return gradients.Directions(xyz, own, roles).on_shell(shell, sheet.notes)
 
 
 def _conventional(sheet: Sheet) -> list[str]:
     if sheet.cells.shape == (3, 3):
         cause = "A 3 x 3 table with no header could hold directions in rows or columns."
-    elif are_unit_vectors(sheet.cells[:, :3]):
+    elif gradients.could_be_vectors(sheet.cells[:, :3]):
         return ["x", "y", "z"] + [""] * (sheet.cells.shape[1] - 3)
+    elif shells.resemble(sheet.cells[:, 0]) and are_unit_vectors(sheet.cells[:, 1:4]):
+        return ["bval", "x", "y", "z"] + [""] * (sheet.cells.shape[1] - 4)
     else:
         cause = "There is no header, and the first three columns are no unit vectors."
     raise ValueError(
@@ -191,11 +193,11 @@ def _conventional(sheet: Sheet) -> list[str]:
 
 
 def _matched(
-    sheet: Sheet, xyz: NDArray, weights: NDArray | None
+    sheet: Sheet, xyz: NDArray, weights: NDArray | None, all_shells: NDArray
 ) -> tuple[NDArray, NDArray | None]:
-    """Return a node for each row of values, with or without the b = 0 images."""
-    present = ~np.isnan(xyz[:, 0])
-    sizes, (rows, width) = (len(xyz), present.sum()), sheet.cells.shape
+    """Return a node for each row: of all images, the weighted ones, or one shell."""
+    masks = np.ones(len(xyz), bool), ~np.isnan(all_shells[:, 0]), ~np.isnan(xyz[:, 0])
+    sizes, (rows, width) = {int(m.sum()): m for m in masks}, sheet.cells.shape
     if rows not in sizes and width in sizes and not (sheet.header or sheet.unreadable):
         sheet.notes.append("Each row is a data set, and counts as a column below.")
         sheet.cells, sheet.lines = sheet.cells.T, np.arange(width) + 1
@@ -204,48 +206,5 @@ def _matched(
             f"The table has {rows:,} rows of values, but there are {len(xyz):,} nodes. "
             "Give a row for each node, and write nan for a missing value."
         )
-    keep = present if len(sheet.cells) < len(xyz) else slice(None)
+    keep = sizes[len(sheet.cells)]
     return xyz[keep], None if weights is None else weights[keep]
-
-
-def _values(
-    sheet: Sheet, header: list[str], roles: list[str], present: NDArray
-) -> tuple[NDArray, list[str]]:
-    """Return the columns of values with their names, and report the others."""
-    kept, left = [], []
-    for i, (role, cells) in enumerate(zip(roles, sheet.cells.T)):
-        empty = np.isnan(cells).all()
-        counts = sheet.header and not header[i] and (np.diff(cells) == 1).all()
-        if role == "value" and not (
-            counts or empty and (i in sheet.unreadable or not header[i])
-        ):
-            kept.append(i)
-        elif role in ("value", "skip"):
-            left.append(i)
-    if not any(np.isfinite(sheet.column(i)[present]).any() for i in kept):
-        for i in left:
-            if roles[i] == "value":
-                sheet.column(i)
-        raise ValueError(
-            "No column holds values. Add one beside the directions, or name the "
-            "columns with --columns."
-        )
-    gaps = [i for i in kept if np.isnan(sheet.column(i)[present]).any()]
-    for i in gaps[:10]:
-        lines = sheet.lines[np.isnan(sheet.cells[:, i]) & present]
-        checks.warn(
-            f"Missing in {sheet.label(i)}, and left out of its fit: {listed(lines)}."
-        )
-    if gaps[10:]:
-        checks.warn(f"{len(gaps) - 10:,} more columns have missing values.")
-    for title, group in ("Values", kept), ("Left out, as text, index or skipped", left):
-        if group:
-            more = f" and {len(group) - 8:,} more" if len(group) > 8 else ""
-            sheet.notes.append(
-                f"{title}: {', '.join(map(sheet.label, group[:8]))}{more}."
-            )
-    labels = [
-        header[i] or (f"value{n}" if len(kept) > 1 else "value")
-        for n, i in enumerate(kept, 1)
-    ]
-    return sheet.cells.T[kept], labels

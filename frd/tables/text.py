@@ -19,7 +19,8 @@ DELIMITERS = {
     None: "spaces",
 }
 
-_COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)+""")
+_CAMINO = r"VERSION: *(BVECTOR|STEJSKALTANNER|[012]) *$"
+_COMMENT = re.compile(rf"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```|{_CAMINO})+""")
 _TRAILING_COMMENT = re.compile(r"\s+#(\s|[a-z]).*")
 _SPELLING = str.maketrans("−–dD", "--ee", "°")
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")

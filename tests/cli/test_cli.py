@@ -1,7 +1,6 @@
 import io
 import re
 import sys
-from types import SimpleNamespace
 
 import literal
 import numpy as np
@@ -9,29 +8,11 @@ import pytest
 from PIL import Image
 
 import frd
-from frd import cli, tables
+from frd import tables
 from frd.sphere import fibonacci
 from frd.tables import files
 
 HALF, FULL = fibonacci(100)[:50], fibonacci(90)
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        try:
-            status = cli.main([str(word) for word in words])
-        except SystemExit as stop:
-            status = stop.code
-        out, err = capsys.readouterr()
-        rows = None
-        if out.startswith("x,y,z"):
-            rows = np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1)
-        return SimpleNamespace(status=status, out=out, err=err, rows=rows)
-
-    return run
 
 
 def write(xyz, *values, header="x,y,z,g"):

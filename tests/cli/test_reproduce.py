@@ -8,7 +8,8 @@ from frd.cli import reproduce
 
 pytestmark = pytest.mark.slow
 BODY = """
-import json, pathlib
+import json, os, pathlib
+if size == 9: os.kill(os.getpid(), 9)
 pathlib.Path(output_dir).mkdir()
 pathlib.Path(output_dir, "00.json").write_text(json.dumps(size))
 assert size != 13, "unlucky"
@@ -65,3 +66,14 @@ def test_misspelt_names_are_refused_before_anything_is_written(run, tmp_path):
     with pytest.raises(ValueError, match="00_toy"):
         run(name="42")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_killed_kernel_is_reported(run):
+    with pytest.raises(ValueError, match="Kernel died.*unchanged"):
+        run(["size", "9"])
+
+
+def test_a_long_temporary_folder_works(run, tmp_path, monkeypatch):
+    (long := tmp_path / ("x" * 120)).mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(long))
+    assert run()["00.json"] == "1"

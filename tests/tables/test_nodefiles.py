@@ -35,7 +35,7 @@ def test_each_format_needs_no_option(format, suffix, tmp_path):
         (np.eye(3), "3 x 3", "x,y,z"),
         (ANGLES[:, ::-1], "swapped", "colat,azimuth"),
         (np.c_[ANGLES[:, 0], np.pi / 2 - ANGLES[:, 1]], "latitude", "lon,lat"),
-        (np.c_[XYZ, 1000 + 1000 * (np.arange(len(W)) % 2)], "weights", "x,y,z,-"),
+        (np.c_[XYZ, np.arange(len(W)) + 1], "numbers that sum", "x,y,z,-"),
     ],
 )
 def test_doubtful_files_need_their_columns_named(array, message, columns, tmp_path):

@@ -201,7 +201,7 @@ def test_values_alone_go_with_a_file_of_nodes(read, tmp_path):
     nodes = tmp_path / "dwi.bvec"
     np.savetxt(nodes, np.r_[[[0, 0, 0]], XYZ].T)
     commas = csv("", G).replace(".", ",")
-    with pytest.warns(UserWarning, match="No direction"):
+    with pytest.warns(UserWarning, match="No direction|cannot show its b = 0"):
         check(read(csv("", G), nodes=nodes))
         check(read(csv("", *G[:, None]), nodes=nodes))
         check(read("signal\n" + commas, nodes=nodes))

@@ -1,0 +1,81 @@
+"""The b-values of diffusion MRI, in s/mm², and the shells that they form."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+
+#: An image with b up to this counts as b = 0, whatever direction it carries.
+B_ZERO = 50
+#: The b-values of a scan with one shell vary by at most this share.
+ONE_SHELL = 0.1
+#: Otherwise a shell ends at a step of so many s/mm², or of this share of b if more.
+STEP, RELATIVE_STEP = 40, 0.02
+
+
+def in_s_per_mm2(b: NDArray) -> NDArray:
+    """Convert from s/m² or from ms/µm², which the size of the numbers tells."""
+    top = np.nanmax(b, initial=0)
+    return b / 1e6 if top > 1e7 else b * 1000 if top <= B_ZERO else b
+
+
+def group(b: NDArray) -> NDArray:
+    """Return the median b of each image's shell: 0 for b = 0, and NaN for NaN."""
+    result = np.where(b <= B_ZERO, 0.0, np.nan)
+    rows = np.flatnonzero(b > B_ZERO)
+    rows = rows[np.argsort(b[rows])]
+    if not rows.size:
+        return result
+    ends = np.diff(b[rows]) > np.maximum(STEP, RELATIVE_STEP * b[rows[1:]])
+    if np.ptp(b[rows]) <= ONE_SHELL * b[rows[0]]:
+        ends[:] = False
+    for shell in np.split(rows, np.flatnonzero(ends) + 1):
+        # A range of b without steps is no shell: each of its values stands alone.
+        tight = np.ptp(b[shell]) <= 2 * ONE_SHELL * b[shell[0]]
+        result[shell] = np.round(np.median(b[shell]) if tight else b[shell])
+    return result
+
+
+def resemble(column: NDArray, several: bool = False) -> bool:
+    """Tell whether numbers could be b-values: a few shells, or `several` at least."""
+    values = column[~np.isnan(column)]
+    if not values.size or values.min() < 0 or values.max() <= B_ZERO:
+        return False
+    shells = group(in_s_per_mm2(values))
+    count = len(np.unique(shells))
+    # Scanners keep b within a few per cent. A signal fills the space between levels.
+    plain = np.all(
+        np.abs(in_s_per_mm2(values) - shells) <= np.maximum(0.03 * shells, 20)
+    )
+    plain &= np.unique(shells[shells > 0], return_counts=True)[1].min() >= 5
+    return 1 + several <= count <= len(values) / 5 and bool(plain)
+
+
+def describe(shells: NDArray) -> str:
+    """List the shells with their sizes."""
+    found, counts = np.unique(shells[~np.isnan(shells)], return_counts=True)
+    return checks.listed([f"{b:g} ({n} images)" for b, n in zip(found, counts)][::-1])
+
+
+def pick(shells: NDArray, wanted: float | None) -> float:
+    """Return the shell nearest to the `wanted` one, or else the only one.
+
+    `shells` has the shell of each image, and NaN for those that are in none.
+    """
+    found = np.unique(shells[~np.isnan(shells)])
+    if not found.size:
+        raise ValueError(f"All b-values are {B_ZERO} or less: no image is weighted.")
+    if wanted is None:
+        if found.size > 1:
+            raise ValueError(
+                f"There are {found.size} shells: {describe(shells)}. Mixed, they are "
+                f"no transform of anything. Choose one, as in --shell {found[-1]:g}."
+            )
+        return float(found[0])
+    wanted = checks.nonnegative(wanted, "--shell")
+    nearest = float(found[np.abs(found - wanted).argmin()])
+    if abs(nearest - wanted) > ONE_SHELL / 2 * wanted:
+        raise ValueError(
+            f"There is no shell {wanted:g}. Give --shell one of: {describe(shells)}."
+        )
+    return nearest
