@@ -71,7 +71,9 @@ def main(path: str | None = None) -> None:
     results["methods"] = alone(1, scale.methods, nodes)
     for case in scale.gauss, scale.million, scale.growth:
         results[case.__name__] = alone(1, case)
-    for case in defaults.awkward, defaults.release:
+    for large in scale.needlets_at_1000, scale.constraint_at_1000:
+        results[large.__name__] = alone(1, large)
+    for case in scale.nonlinear, defaults.awkward, defaults.release:
         results[case.__name__] = alone(1, case)
     with replacing(page.RESULTS) as draft:
         draft.write_text(json.dumps(results, indent=1) + "\n")

@@ -70,6 +70,18 @@ def render(results: dict[str, Any]) -> str:
             f"That is the frame's cut: `svd` has {gauss['svd_error']:.0e}",
             "60 s, 1 s, 2 GB",
         ],
+        *(
+            [
+                f"{name} at degree 1000 on that grid, set-up included",
+                "{} s, {memory:.2f} GB, error {error:.0e} on a narrow lobe with "
+                "1% noise".format(round(results[key]["time"]), **results[key]),
+                "4 GB",
+            ]
+            for name, key in (
+                ("Needlets", "needlets_at_1000"),
+                ("The constraint", "constraint_at_1000"),
+            )
+        ),
         [
             "A million scattered points with 1% noise, CSV to CSV",
             f"{duration(million['time'])}, {million['memory']:.2f} GB, "
@@ -122,6 +134,19 @@ def render(results: dict[str, Any]) -> str:
             [
                 [name, f"{duration(old)} / {duration(new)}", f"{old / new:.2f}×"]
                 for name, (old, new) in results["release"].items()
+            ],
+        ),
+        "## Needlets and the constraint",
+        "On our design and five narrow lobes, with one thread.",
+        table(
+            "Noise | Default | Needlets | Non-negative",
+            [
+                [
+                    level,
+                    duration(base),
+                    *(f"{duration(t)}, {t / base:.0f}×" for t in rest),
+                ]
+                for level, (base, *rest) in results["nonlinear"].items()
             ],
         ),
         "## Scale",

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 import frd
-from frd.solver import METHODS
 
 from .peers import LMAX, N, data, ready
 from .timing import race, scattered, timed
@@ -30,7 +29,7 @@ def peak_gb(who: int = resource.RUSAGE_SELF) -> float:
 def methods(nodes: frd.Nodes) -> dict[str, Any]:
     """Set-up and solve of each method, and the state that a solver holds."""
     g, found = data(nodes.xyz, 64), {}
-    for method in METHODS:
+    for method in "frame", "paper", "svd", "trig":
         tracemalloc.start()
         solver = ready(nodes, method)
         solver.solve(g[0]), solver.solve(g[:2])
@@ -41,6 +40,37 @@ def methods(nodes: frd.Nodes) -> dict[str, Any]:
         (setup,) = race(partial(ready, nodes, method), rounds=5)
         found[method] = {"setup": setup, "fixed": fixed, "auto": auto, "state": state}
     return found
+
+
+def nonlinear() -> dict[str, list[float]]:
+    """Seconds of the default solve and of each other one, on five narrow lobes."""
+    nodes, f = frd.Nodes.design(), frd.phantoms.Lobes(frd.phantoms.Lobes.NARROW)
+    linear, needlet, found = frd.Solver(nodes), frd.Solver(nodes, method="needlet"), {}
+    for level in 0.2, 0.02:
+        g = frd.phantoms.add_noise(
+            f.transform(nodes.xyz), level, np.random.default_rng(0)
+        )
+        solves = linear.solve, needlet.solve, partial(linear.solve, nonnegative=True)
+        found[f"{level:.0%}"] = race(*(partial(solve, g) for solve in solves), rounds=9)
+    return found
+
+
+def needlets_at_1000() -> dict[str, float]:
+    """Needlets on a Gauss grid of two million nodes, set-up included."""
+    return _at_1000(method="needlet")
+
+
+def constraint_at_1000() -> dict[str, float]:
+    """The same for the constraint."""
+    return _at_1000(nonnegative=True)
+
+
+def _at_1000(**options: Any) -> dict[str, float]:
+    nodes, f = frd.Nodes.gauss(1000), frd.phantoms.Lobes([[0.3, 1.0, 15_000, 1.0]])
+    g = frd.phantoms.add_noise(f.transform(nodes.xyz), 0.01, np.random.default_rng(0))
+    rec, seconds = timed(lambda: frd.invert(nodes, g, **options))
+    error = float(nodes.error(rec.values, f(nodes.xyz)))
+    return {"time": seconds, "memory": peak_gb(), "error": error}
 
 
 def share(nodes: frd.Nodes) -> dict[str, float]:

@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import i0e
+from scipy.special import eval_legendre, i0e
 
 from . import checks
+from .sphere import harmonics
 from .sphere.points import directions, from_angles
 
 
@@ -95,12 +96,59 @@ class Lobes(Phantom):
 
     SHAPES = (0, np.inf)
     TERMS = ((0.3, 1.0, 30, 1.0), (2.0, 1.3, 12, 0.7), (4.0, 0.5, 5, 0.4))
+    #: Five narrow lobes, as in ``Lobes(Lobes.NARROW)``.
+    NARROW = (
+        (0.3, 1.0, 200, 1.0),
+        (2.0, 1.3, 200, 0.7),
+        (4.0, 0.5, 200, 0.8),
+        (1.0, 2.0, 200, 0.9),
+        (5.0, 1.5, 200, 0.6),
+    )
 
     def _bump(self, t: NDArray) -> NDArray:
         return np.exp(-self.shapes * (1 - t**2))
 
     def _circle_mean(self, r2: NDArray) -> NDArray:
         return np.exp(-self.shapes * (1 - r2)) * i0e(self.shapes * r2 / 2)
+
+
+class Caps(Phantom):
+    """Caps with sharp edges: 1 where ``|ξ·x| > h``, and 0 elsewhere.
+
+    A great circle spends the share (2/π) arccos(h/r) of its length in a pair of caps.
+    """
+
+    SHAPES = (0, 1)
+    TERMS = ((0.3, 1.0, 0.95, 1.0), (2.0, 1.3, 0.85, 0.7), (4.0, 0.5, 0.98, 0.5))
+
+    def _bump(self, t: NDArray) -> NDArray:
+        return 1.0 * (t > self.shapes)
+
+    def _circle_mean(self, r2: NDArray) -> NDArray:
+        root = np.sqrt(np.maximum(r2 - self.shapes**2, 0))
+        return 2 / np.pi * np.arctan2(root, self.shapes)
+
+
+class GaussianField:
+    """A random even polynomial, which has detail everywhere and is sparse nowhere.
+
+    Its coefficients of degree l are independent, with a variance that falls like
+    ``(1 + (l/4)²)^(-decay/2)``.
+    """
+
+    def __init__(self, seed: int = 0, decay: float = 4, lmax: int = 100) -> None:
+        c = harmonics.random(lmax, np.random.default_rng(seed))
+        power = (1 + (harmonics.degrees(c) / 4) ** 2) ** (-decay / 2)
+        self._coefficients = c * np.sqrt(power)
+
+    def __call__(self, xyz: ArrayLike) -> NDArray:
+        """Evaluate f at unit vectors of shape (..., 3)."""
+        return harmonics.synthesis(self._coefficients, xyz).real
+
+    def transform(self, xyz: ArrayLike) -> NDArray:
+        """Evaluate Rf, from the Legendre polynomials at 0."""
+        factors = eval_legendre(harmonics.degrees(self._coefficients), 0)
+        return harmonics.synthesis(self._coefficients * factors, xyz).real
 
 
 def noise_std(g: ArrayLike, level: float, scale: str = "max") -> float:

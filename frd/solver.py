@@ -10,6 +10,7 @@ from .fitting.batches import Batch, store
 from .fitting.collector import Collector
 from .fitting.doubts import warn_of
 from .fitting.estimate import Request
+from .fitting.penalised import TOP
 from .fitting.pipeline import Pipeline
 from .fitting.reconstruction import Reconstruction
 from .fitting.regulariser import RULES
@@ -20,8 +21,18 @@ from .sphere.nodes import Nodes
 from .sphere.points import directions
 from .sphere.transforms import Transform
 
-METHODS = ("frame", "paper", "svd", "trig")
-_OPTIONS = "N", "lmax", "method", "alpha", "filter", "noise", "out", "robust"
+METHODS = ("frame", "paper", "svd", "trig", "needlet")
+_OPTIONS = (
+    "N",
+    "lmax",
+    "method",
+    "alpha",
+    "filter",
+    "noise",
+    "out",
+    "robust",
+    "nonnegative",
+)
 
 
 class Solver:
@@ -44,7 +55,8 @@ class Solver:
     method : str
         ``"frame"``: the finite dual frame, with the pole term. ``"paper"``: the
         paper's series, cut at N. ``"svd"``: plain harmonics. ``"trig"``: penalised
-        least squares in the basis b, which uses no harmonics.
+        least squares in the basis b, which uses no harmonics. ``"needlet"``:
+        shrinkage in a localised frame, which takes no N, alpha or filter.
 
     Examples
     --------
@@ -64,6 +76,8 @@ class Solver:
     ) -> None:
         self.method = checks.one_of(method, "method", METHODS)
         self.N = None if N is None else checks.integer(N, "N", 1, checks.MAX_N)
+        if method == "needlet" and N is not None:
+            raise ValueError('The method "needlet" takes no N; use lmax to limit it.')
         if lmax is not None:
             lmax = checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE)
         self.nodes = nodes if isinstance(nodes, Nodes) else Nodes(nodes)
@@ -92,6 +106,7 @@ class Solver:
         noise: ArrayLike | None = None,
         out: NDArray | None = None,
         robust: bool = False,
+        nonnegative: bool = False,
     ) -> Reconstruction:
         """Reconstruct the even function f from g = Rf + noise.
 
@@ -116,10 +131,14 @@ class Solver:
             on disk as well.
         robust : bool
             Leave out the outliers. Otherwise they are only marked, with a warning.
+        nonnegative : bool
+            Find the best f that is not negative. It is constrained on a fine grid, and
+            may dip between its points by about 1% of its peak.
         """
         batch = Batch(g, len(self.nodes), "g")
         level, sizes = _checked_noise(noise, len(self.nodes))
-        request = _checked(Request(alpha, filter, level, robust))
+        request = _checked(Request(alpha, filter, level, robust, nonnegative))
+        self._refuse_mismatch(request, batch)
         steps, request = self._selector.for_noise(request, sizes)
         result = Collector(batch, self._selector, out)
         for where, rows in batch.chunks(steps.fit.chunk):
@@ -127,6 +146,30 @@ class Solver:
         rec = result.finish(request)
         warn_of(rec, request)
         return rec
+
+    def _refuse_mismatch(self, request: Request, batch: Batch) -> None:
+        if self.method == "needlet":
+            given = {
+                "alpha": request.alpha != "auto",
+                "filter": filters.lookup(request.filter) is not filters.sobolev,
+                "nonnegative": request.nonnegative,
+            }
+            for name in [name for name in given if given[name]][:1]:
+                raise ValueError(
+                    f'The method "needlet" takes no {name}. Leave that out, or use the '
+                    "default method."
+                )
+        if request.nonnegative and batch.parts == 2:
+            raise ValueError("nonnegative needs real data; pass g.real or abs(g).")
+        if request.nonnegative and (self.N is not None or self.method == "trig"):
+            raise ValueError(
+                "nonnegative works in spherical harmonics, so it takes no N and not "
+                'the method "trig". Use lmax to limit the degree.'
+            )
+        if request.nonnegative and self.lmax > TOP and not self._pipeline.is_rule:
+            raise ValueError(
+                f"On nodes that are no rule, nonnegative needs lmax <= {TOP}."
+            )
 
     def risk(
         self, g: ArrayLike, filter: str | filters.Filter = "sobolev"
@@ -196,6 +239,7 @@ def _checked(request: Request) -> Request:
     if request.noise is None and request.alpha == "discrepancy":
         raise ValueError('alpha="discrepancy" needs noise=; or use alpha="auto".')
     checks.flag(request.robust, "robust")
+    checks.flag(request.nonnegative, "nonnegative")
     return request
 
 

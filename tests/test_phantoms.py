@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from frd.operators import circle_mean
-from frd.phantoms import Lobes, Splines, add_noise
+from frd.phantoms import Caps, GaussianField, Lobes, Splines, add_noise
 
 
 # The splines have only one derivative, so their circle means converge slowly.
@@ -28,3 +28,11 @@ def test_noise_has_the_size_asked_for(scale, std, rng):
     g = np.array([0, 0, 0, -2.0])
     noise = add_noise(g, 0.2, rng, scale, draws=10_000) - g
     assert noise.std() == pytest.approx(std, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "f, tolerance", [(Caps(), 5e-4), (GaussianField(3, lmax=20), 1e-10)]
+)
+def test_rough_phantoms_agree_with_circle_means(f, tolerance, rng):
+    xyz = literal.scattered(20, rng)
+    assert np.allclose(f.transform(xyz), circle_mean(f, xyz, 20_000), 0, tolerance)

@@ -50,6 +50,7 @@ def test_flags_and_notebook_parameters_hold():
 
 
 @pytest.mark.parametrize("first", ["import {short}", "import frd", "import {long}"])
+@pytest.mark.slow
 def test_a_short_path_gives_the_same_module(first):
     lines = [
         f"{first}; {{short}}; import {{long}}; assert {{short}} is {{long}}".format(

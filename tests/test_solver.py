@@ -148,3 +148,13 @@ def test_masks_in_lists_are_seen_and_arrays_are_not_printed(solver):
     for alpha in g.data, g.data.tolist():
         with pytest.raises(ValueError, match="^alpha must be one.{,60}$"):
             solver.solve(g.data, alpha)
+
+
+@pytest.mark.parametrize("options", [{}, {"N": 5}, {"method": "needlet"}, {"alpha": 0}])
+def test_the_coefficients_give_the_values(options, rng):
+    xyz = literal.scattered(100, rng)
+    g = 3 + Splines().transform(xyz) + 0.01j * rng.normal(size=(2, 1, 100))
+    rec = frd.invert(xyz, g, **options)
+    c = rec.coefficients("complex")
+    assert c.shape[:3] == (2, 1, rec.lmax.max() + 1)
+    assert np.allclose(frd.harmonics.synthesis(c[1, 0], xyz), rec.values[1, 0])

@@ -45,6 +45,7 @@ def test_circle_means_agree_with_whole_circles(N):
         assert np.allclose(means[:, abs(n), (k - 1) // 2] * np.exp(0.4j * n), direct)
 
 
+@pytest.mark.slow
 def test_it_minimises_the_stated_functional(rng):
     """Dense normal equations. The constant needs its own check, so f has order 2."""
     nodes, N, alpha, k = frd.Nodes.gauss(60), 10, 0.2, basis.wavenumbers(2, 10)

@@ -87,7 +87,7 @@ def _transform(table: Table, args: Namespace) -> tuple[Table, list[tuple]]:
                 nodes = table.sample(columns[0])[0]
                 solver = Solver(nodes, args.N, args.lmax, args.method)
                 if columns[0] < SUMMARISED:
-                    _say(_describe(solver))
+                    _say(_describe(solver, args.nonnegative))
             rec = _solve(solver, data, table.sample_noise(columns[0]), args)
             if args.errors:
                 errors[at, known] = rec.uncertainty(table.xyz[known])
@@ -126,11 +126,15 @@ def _jobs(
             yield job, rows, job[0] == columns[0]
 
 
-def _describe(solver: Solver) -> str:
+def _describe(solver: Solver, nonnegative: bool) -> str:
     nodes = solver.nodes
     rule = f", a quadrature rule of degree {nodes.degree}" if nodes.degree > 3 else ""
     how = "in spherical harmonics, with no frame"
-    if solver.method == "trig":
+    if nonnegative:
+        how = "in spherical harmonics, with f >= 0"
+    elif solver.method == "needlet":
+        how = "by shrinkage in the needlet frame, blended with the fit below"
+    elif solver.method == "trig":
         how = "in the trigonometric basis, with no harmonics"
     elif solver.N and solver.method == "svd":
         how = f"in spherical harmonics, cut at degree {solver.N}"
@@ -149,7 +153,12 @@ def _solve(
             warnings.simplefilter("ignore")
         noise = args.noise if sizes is None else sizes
         return solver.solve(
-            data, args.alpha, args.filter, noise=noise, robust=args.robust
+            data,
+            args.alpha,
+            args.filter,
+            noise=noise,
+            robust=args.robust,
+            nonnegative=args.nonnegative,
         )
 
 

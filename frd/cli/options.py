@@ -94,16 +94,18 @@ def _parser() -> argparse.ArgumentParser:
     for each in invert, forward:
         _table_options(each)
         each.set_defaults(N=None, method="frame", filter="sobolev", alpha=0)
-        each.set_defaults(noise=None, robust=False, errors=False)
+        each.set_defaults(noise=None, robust=False, errors=False, nonnegative=False)
     add = invert.add_argument
     add("-N", type=_size("N", 1), help="cut the frame here (default: lose nothing)")
-    add("--method", choices=METHODS, default="frame", help="default: frame")
+    add("--method", choices=METHODS, default="frame",
+        help="default: frame, which without -N is plain harmonics")  # fmt: skip
     add("--filter", choices=FILTERS, default="sobolev", help="default: sobolev")
     add("--alpha", type=_alpha, default="auto", metavar="auto|discrepancy|NUMBER",
         help="strength of the filter; 0 is none (default: auto)")  # fmt: skip
     add("--noise", type=_noise, metavar="NUMBER|COLUMN",
         help="standard deviation of the noise, in all rows or in each")  # fmt: skip
     add("--robust", action="store_true", help="leave out outliers and fill values")
+    add("--nonnegative", action="store_true", help="find the best f that is >= 0")
     add("--errors", action="store_true", help="add a column of error bars to each")
 
     add = command("reproduce", "run the notebooks into a folder", RERUNS).add_argument

@@ -41,8 +41,8 @@ class Collector:
                 values = estimate.at(evaluator(estimate.model, xyz))
             estimate.sets = estimate.sets + where.start
             store(self._values, where if len(solved) == 1 else estimate.sets, values)
-            for name, found in estimate.numbers.items():
-                self._numbers[name][estimate.sets] = found
+            for name in estimate.numbers.keys() & DEFAULTS.keys():
+                self._numbers[name][estimate.sets] = estimate.numbers[name]
             estimate.state = self._kept(estimate.state)
             self._solved.append(Solved(estimate, steps, self._kept(rows)))
 

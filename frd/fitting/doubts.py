@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
+from .constraint import STEPS, TOLERANCE
 from .estimate import Request
 from .reconstruction import Reconstruction
 
@@ -13,11 +14,27 @@ def warn_of(rec: Reconstruction, request: Request) -> None:
     if rec._outliers.size:
         _of_outliers(rec._outliers, rec.values.shape, request.robust)
     _of_odd_part(np.ravel(rec.odd_share))
+    if request.nonnegative:
+        _of_constraint(rec)
     if request.alpha == "auto" and np.isnan(rec.noise).any():
         checks.warn(
             "The fit leaves no data over to estimate the noise, so alpha is 0. To "
             "regularise, lower lmax, or give alpha or the noise."
         )
+
+
+def _of_constraint(rec: Reconstruction) -> None:
+    messages = {
+        "contradicted": "The data contradict f >= 0{}: the constraint leaves a misfit "
+        "well above the noise. Check their sign and offset, or drop the constraint.",
+        "stalled": f"The constrained fit missed its tolerance of {TOLERANCE:g} after "
+        f"{STEPS} steps{{}}, so f may be inexact. Raise alpha, or lower lmax.",
+    }
+    for name, message in messages.items():
+        count = sum(int(each.estimate.numbers[name].sum()) for each in rec._solved)
+        if count:
+            total = np.size(rec.alpha)
+            checks.warn(message.format(f" in {count} of {total} sets" * (total > 1)))
 
 
 def _of_outliers(positions: NDArray, shape: tuple[int, ...], robust: bool) -> None:

@@ -19,6 +19,7 @@ class Request(NamedTuple):
     filter: str | filters.Filter = "sobolev"
     noise: float | None = None
     robust: bool = False
+    nonnegative: bool = False
 
     @property
     def automatic(self) -> bool:

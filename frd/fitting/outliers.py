@@ -88,7 +88,7 @@ def spikes(
         cleaned, unexplained = _predicted(row, held, residuals)
         residual = residuals(cleaned[None])[0] * root
         floor = ROUNDING * np.ptp(cleaned)
-        held = np.r_[held, _suspects(residual, held, xyz, floor)][:most]
+        held = np.r_[held, _suspects(residual, cleaned, root, held, xyz, floor)][:most]
         if len(held) == len(judged):
             break
     if judged.size:
@@ -131,16 +131,25 @@ def _large(size: NDArray) -> tuple[NDArray, NDArray]:
     return np.divmod(np.flatnonzero(size > bar[:, None]), count)
 
 
-def _suspects(residual: NDArray, held: NDArray, xyz: NDArray, floor: float) -> NDArray:
+def _suspects(
+    residual: NDArray,
+    row: NDArray,
+    root: NDArray,
+    held: NDArray,
+    xyz: NDArray,
+    floor: float,
+) -> NDArray:
     """Return the largest residuals that stand out, also among their neighbours."""
     size = np.abs(residual)
     # The echo of a spike in the fit stays below a third of it.
     bar = max(SUSPECT * _PER_MEDIAN * np.median(size), size.max() / 3, floor)
     new = np.flatnonzero(size > bar)
     new = new[np.argsort(-size[new], kind="stable")][:MOST]
-    around = size[_neighbours(xyz, new, held)]
+    near = _neighbours(xyz, new, held)
+    around, level = size[near], np.median(row[near], axis=1, keepdims=True)
+    relief = np.median(np.abs(row[near] - level), axis=1) * root[new]
     peak = size[new] >= 0.99 * around.max(axis=1)  # copies are peaks together
-    return new[peak & (size[new] > 3 * np.median(around, axis=1))]
+    return new[peak & (size[new] > np.maximum(3 * np.median(around, axis=1), relief))]
 
 
 def _predicted(

@@ -13,7 +13,7 @@ from ..trig import TrigInverse
 from . import outliers, penalised, prior
 from .copies import Copies
 from .diagonal import Diagonal
-from .estimate import Estimate, Model, Request, rows_of
+from .estimate import Estimate, Request, rows_of
 from .filtered import Filtered
 from .inverses import HarmonicInverse, Inverse
 from .noise import Split, Splitter, per_set
@@ -146,9 +146,8 @@ class Pipeline(Cached):
 
     def at_nodes(self, estimate: Estimate) -> NDArray:
         """Return the values [row, node] of f."""
-        model: Model = estimate.model
-        if isinstance(model, penalised.Penalised):
-            return estimate.at(model.transform.synthesis)
+        if estimate.model.space is not self.fit.space:
+            return estimate.at(self.penalised.transform.synthesis)
         return self.fit.unfold(estimate.at(self._evaluate))
 
     @cached_property

@@ -7,7 +7,10 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import checks
+from ..sphere import conventions
 from ..sphere.points import directions
+from ..sphere.transforms import even_harmonics
 from .batches import store
 from .estimate import Estimate, Model, evaluator
 from .noise import per_set
@@ -62,6 +65,36 @@ class Reconstruction:
     def transform(self, xyz: ArrayLike) -> NDArray:
         """Return Rf, the data as the reconstruction explains them."""
         return self._evaluate(xyz, image=True)
+
+    def coefficients(self, convention: str = "complex") -> NDArray:
+        """Return the harmonic coefficients of f. The axes of the batch come first.
+
+        ``"complex"``
+            ``c[l, m]`` as in `frd.harmonics`.
+        ``"mrtrix"``
+            The real, even harmonics of MRtrix 3, which DIPY calls ``tournier07`` with
+            ``legacy=False``.
+        ``"dipy"``
+            DIPY's default, ``descoteaux07`` with ``legacy=True``.
+        """
+        checks.one_of(convention, "convention", conventions.CONVENTIONS)
+        if self._selector.steps.settings[2] == "trig":
+            raise ValueError(
+                'The method "trig" uses no harmonics. Use another method, or evaluate '
+                "f at points."
+            )
+        lmax = int(np.max(self.lmax, initial=0))
+        blank = conventions.convert(
+            even_harmonics(0), np.zeros((1, 1)), lmax, convention
+        )
+        dtype = np.result_type(blank, self.values)
+        result = np.zeros((np.size(self.alpha), *blank.shape[1:]), dtype)
+        for estimate, _, _ in self._solved:
+            f = estimate.mapped(np.copy)
+            f[:, 0] += estimate.offset * np.sqrt(4 * np.pi)
+            c = conventions.convert(estimate.model.space, f, lmax, convention)
+            result[estimate.sets] = c if estimate.parts == 1 else c[::2] + 1j * c[1::2]
+        return result.reshape(self.values.shape[:-1] + blank.shape[1:])
 
     @cached_property
     def outliers(self) -> NDArray:

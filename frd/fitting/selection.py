@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..sphere.nodes import Nodes
-from . import outliers
+from . import nonlinear, outliers
 from .estimate import Estimate, Request, rows_of
 from .pipeline import Pipeline
 from .resolution import warn_of_coverage
@@ -89,8 +89,15 @@ class Selector:
         if request.robust and marks.any():
             solved, more = self._on(~marks, steps, rows, parts, request)
             return solved, marks | more
-        own = (rows[rows_of(estimate.sets, parts)] for estimate in estimates)
-        return [Solved(e, steps, r) for e, r in zip(estimates, own)], marks
+        solved = []
+        for estimate in estimates:
+            own = rows[rows_of(estimate.sets, parts)]
+            if request.nonnegative:
+                estimate = nonlinear.constrained(estimate, steps, own, request)
+            elif steps.settings[2] == "needlet":
+                estimate = nonlinear.shrunk(estimate, steps, own)
+            solved.append(Solved(estimate, steps, own))
+        return solved, marks
 
     def _on(
         self,

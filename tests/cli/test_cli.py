@@ -202,3 +202,21 @@ def test_a_column_of_noise_and_error_bars(run, rng):
     assert miss.max() < 0.04 and np.mean(miss < 2 * bar) > 0.9
     for name, message in ("s", "none is named 's'"), ("a", "must be positive"):
         assert message in run("invert", table, "--noise", name).err
+
+
+@pytest.mark.parametrize(
+    "words, options",
+    [
+        ("--method needlet", {"method": "needlet"}),
+        ("--nonnegative", {"nonnegative": True}),
+    ],
+)
+def test_the_nonlinear_methods(run, words, options, rng):
+    g = frd.phantoms.add_noise(frd.phantoms.Lobes().transform(FULL), 0.1, rng)
+    result, rec = (
+        run("invert", write(FULL, g), "--errors", *words.split()),
+        frd.invert(FULL, g, **options),
+    )
+    assert np.allclose(result.rows[:, 3:].T, [rec.values, rec.uncertainty()])
+    with pytest.raises(ValueError, match="uncertainty instead"):
+        rec.std()

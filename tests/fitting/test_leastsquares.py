@@ -27,6 +27,7 @@ SETS = {
 
 @pytest.mark.parametrize("method", ["frame", "svd"])
 @pytest.mark.parametrize("kind", SETS)
+@pytest.mark.slow
 def test_band_limited_functions_come_back(kind, method, rng):
     make, lmax = SETS[kind]
     xyz = make(rng)

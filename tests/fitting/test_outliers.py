@@ -51,6 +51,7 @@ def test_the_copy_of_an_outlier_is_marked_too(rng):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("count", [200, 300])
 @pytest.mark.parametrize("f", [Splines(), Lobes(), Lobes([(0.3, 1, 200, 1)])])
+@pytest.mark.slow
 def test_clean_data_rarely_raise_an_alarm(f, count, rng):
     xyz = (
         fibonacci(2 * count)[:count] if count == 200 else literal.scattered(count, rng)

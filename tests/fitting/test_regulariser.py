@@ -19,6 +19,7 @@ SETS = {
 
 @pytest.mark.parametrize("method", ["frame", "trig"])
 @pytest.mark.parametrize("kind", SETS)
+@pytest.mark.slow
 def test_automatic_alpha_is_near_the_oracle(kind, method, rng):
     nodes, f = SETS[kind](rng), Lobes()
     solver, g = frd.Solver(nodes, method=method), f.transform(nodes.xyz)

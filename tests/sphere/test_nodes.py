@@ -7,6 +7,7 @@ import frd
 from frd.sphere.designs import antipodal_design
 
 
+@pytest.mark.slow
 def test_the_design_has_no_moments_up_to_degree_200(design):
     assert len(design) == 21_000 and np.ptp(design.weights) == 0
     assert np.array_equal(design.xyz[:10_500], -design.xyz[10_500:])  # no odd moments
