@@ -17,6 +17,8 @@ dependencies:
   - ipywidgets>=8
   - papermill>=2.6
   - pyyaml
+  - nibabel>=5.3
+  - threadpoolctl>=3.5
   - dipy>=1.11
   - pytest
   - pytest-xdist

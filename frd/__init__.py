@@ -2,7 +2,7 @@
 
 import sys
 
-from . import _aliases, basis, filters, needlets, operators, phantoms, sphere
+from . import _aliases, basis, filters, mri, needlets, operators, phantoms, sphere
 from .fitting.reconstruction import Reconstruction
 from .frame import Frame
 from .solver import Solver, invert
@@ -25,6 +25,7 @@ __all__ = [
     "filters",
     "harmonics",
     "invert",
+    "mri",
     "needlets",
     "operators",
     "phantoms",

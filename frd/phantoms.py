@@ -151,6 +151,40 @@ class GaussianField:
         return harmonics.synthesis(self._coefficients * factors, xyz).real
 
 
+def crossings(
+    xyz: NDArray,
+    b: float,
+    angle: float,
+    noise: float,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[NDArray, NDArray]:
+    """Simulate `count` voxels of diffusion MRI, each with two randomly turned bundles.
+
+    The bundles cross at `angle` degrees. With β = b/1000 and t the cosine to its axis,
+    each gives 0.6 exp(-2.25 β t²) from inside its fibres, and from between them
+    0.4 exp(-β (0.6 + 1.2 t²)). The noise is Rician, and the signal at b = 0 is 1.
+
+    Returns the signals [voxel, direction] and the axes [voxel, 2, 3].
+    """
+    first, other = rng.normal(size=(2, count, 3))
+    across = np.cross(first, other)
+    first, across = (
+        v / np.linalg.norm(v, axis=1, keepdims=True) for v in (first, across)
+    )
+    second = np.cos(np.radians(angle)) * first + np.sin(np.radians(angle)) * across
+    axes = np.stack([first, second], axis=1)
+    signal = bundle(axes @ xyz.T, b).mean(axis=1)
+    real, imaginary = noise * rng.normal(size=(2, *signal.shape))
+    return np.hypot(signal + real, imaginary), axes
+
+
+def bundle(t: NDArray, b: float) -> NDArray:
+    """Return the signal of one bundle of `crossings`, at the cosine t to its axis."""
+    beta = b / 1000
+    return 0.6 * np.exp(-2.25 * beta * t**2) + 0.4 * np.exp(-beta * (0.6 + 1.2 * t**2))
+
+
 def noise_std(g: ArrayLike, level: float, scale: str = "max") -> float:
     """Return `level` times the largest (``"max"``) or the ``"rms"`` size of g."""
     size = np.abs(checks.numbers(g, "g"))

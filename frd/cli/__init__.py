@@ -1,7 +1,7 @@
 """The ``frd`` command.
 
 Start with `options`, which parses the command line and reports trouble. `commands`
-transforms tables, and `reproduce` runs the notebooks.
+transforms tables, `fibres` fits diffusion scans, and `reproduce` runs the notebooks.
 """
 
 from .options import CONVENTION, EXAMPLES, RERUNS, main

@@ -25,12 +25,12 @@ SUMMARISED, PLOTTED = 20, 4
 
 def run(args: Namespace) -> None:
     """Transform a table. Files are replaced only after all else has succeeded."""
-    _check_outputs(args)
+    check_outputs(args, [args.table, args.nodes])
     reading = "columns", "unit", "decimal", "nodes", "node_columns", "shell"
     options = {key: getattr(args, key) for key in reading}
     column = args.noise if isinstance(args.noise, str) else None
     table = read_table(args.table, noise=column, **options)
-    _say(*table.notes)
+    say(*table.notes)
     result, maps = _transform(table, args)
     with ExitStack() as drafts:
         if args.plot:
@@ -49,12 +49,14 @@ def run(args: Namespace) -> None:
             sys.stdout.flush()
 
 
-def _say(*lines: str) -> None:
+def say(*lines: str) -> None:
+    """Write to standard error."""
     print(*lines, sep="\n", file=sys.stderr)
 
 
-def _check_outputs(args: Namespace) -> None:
-    taken = [Path(path) for path in (args.table, args.nodes) if path and path != "-"]
+def check_outputs(args: Namespace, inputs: list[str | Path | None]) -> None:
+    """Refuse, before the work begins, an output that cannot or must not be written."""
+    taken = [Path(path) for path in inputs if path and path != "-"]
     for path in args.output, args.plot:
         if path is None or str(path) == "-":
             continue
@@ -87,7 +89,7 @@ def _transform(table: Table, args: Namespace) -> tuple[Table, list[tuple]]:
                 nodes = table.sample(columns[0])[0]
                 solver = Solver(nodes, args.N, args.lmax, args.method)
                 if columns[0] < SUMMARISED:
-                    _say(_describe(solver, args.nonnegative))
+                    say(_describe(solver, args.nonnegative))
             rec = _solve(solver, data, table.sample_noise(columns[0]), args)
             if args.errors:
                 errors[at, known] = rec.uncertainty(table.xyz[known])
@@ -102,11 +104,11 @@ def _transform(table: Table, args: Namespace) -> tuple[Table, list[tuple]]:
         if args.plot and columns[0] < PLOTTED:
             maps[columns[0]] = _panels(table.names[columns[0]], solver, data, rec, args)
     if len(values) > SUMMARISED:
-        _say(f"... and {len(values) - SUMMARISED:,} more columns.")
+        say(f"... and {len(values) - SUMMARISED:,} more columns.")
     if args.plot and not maps:
         raise ValueError(f"The first {PLOTTED} columns, which --plot shows, are empty.")
     if args.plot and len(values) > PLOTTED:
-        _say(f"The plot shows the first {PLOTTED} columns.")
+        say(f"The plot shows the first {PLOTTED} columns.")
     result = replace(table, values=values)
     if args.errors:
         result.values = np.stack([values, errors], axis=1).reshape(-1, len(known))
@@ -174,7 +176,7 @@ def _summarise(
         if not np.isnan(rec.smoothness[i]):
             fit = f"penalised fit to degree {rec.lmax[i]}"
             fit += f", smoothness {rec.smoothness[i]:g}"
-        _say(
+        say(
             f"{table.names[column]!r}: {found if args.command == 'invert' else ''}"
             f"residual {rec.residual[i]:.3g} (rms); {fit}"
         )

@@ -5,10 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
 
-from .. import __version__, checks
+from .. import __version__, checks, mri
 from ..filters import FILTERS
 from ..fitting.regulariser import RULES
 from ..solver import METHODS
@@ -24,6 +25,12 @@ TABLE has columns x, y, z, or latitude and longitude, or colatitude and azimuth,
 one or more of values. The result is CSV: x, y, z and those columns, row for row.
 Limits: {checks.MAX_ROWS:,} rows; N and degree {checks.MAX_DEGREE}.
 Messages go to standard error. Bad input exits with 2."""
+SCANS = """examples:
+  frd fibre-ball dwi.nii.gz --bvecs dwi.bvec --bvals dwi.bval -o fod.nii.gz
+  frd fibre-ball dwi.nii.gz --grad dwi.b --mask mask.nii.gz -o fod.nii.gz --plot fod.png
+
+FOD holds real harmonics in MRtrix's basis and the scanner's axes. The integral of a
+voxel's density is the share of its b = 0 signal that fibres would give."""
 RERUNS = """examples:
   frd reproduce results
   frd reproduce results 04 -p N '[20, 30]' -p noise_level 0.05 -p seed 1"""
@@ -42,13 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: _report("warning", message)
         try:
-            if args.command != "reproduce":
-                commands.run(args)
-                return 0
-            from .reproduce import reproduce
-
-            for path in reproduce(args.folder, args.notebooks, args.settings):
-                print(path)
+            _run(args)
             return 0
         except BrokenPipeError:  # the reader has seen enough, as `head` does
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -56,13 +57,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
         except MemoryError:
-            _report("error", "Out of memory. Lower --lmax or -N, or split the table.")
+            _report("error", "Out of memory. Lower --lmax or -N, or split the input.")
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
             _report("error", f"{where}{error.strerror or error}.")
         except (ValueError, ModuleNotFoundError) as error:
             _report("error", error)
     return 2
+
+
+def _run(args: argparse.Namespace) -> None:
+    """Import a command's module only now, since it may need an extra."""
+    if args.command == "reproduce":
+        from .reproduce import reproduce
+
+        for path in reproduce(args.folder, args.notebooks, args.settings):
+            print(path)
+    elif args.command == "fibre-ball":
+        from . import fibres
+
+        fibres.run(args)
+    else:
+        commands.run(args)
 
 
 def _report(kind: str, message: object) -> None:
@@ -108,6 +124,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--nonnegative", action="store_true", help="find the best f that is >= 0")
     add("--errors", action="store_true", help="add a column of error bars to each")
 
+    _scan_options(
+        command("fibre-ball", "find fibre densities from a diffusion scan", SCANS)
+    )
+
     add = command("reproduce", "run the notebooks into a folder", RERUNS).add_argument
     add("folder", type=Path, metavar="DIR", help="gets notebooks/ and figures/")
     add("notebooks", nargs="*", metavar="NOTEBOOK", help="as in 03 (default: all)")
@@ -142,6 +162,26 @@ def _table_options(parser: argparse.ArgumentParser) -> None:
         help="the highest degree (default: as the data allow)")  # fmt: skip
 
 
+def _scan_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("dwi", type=Path, metavar="DWI", help="a 4D NIfTI image")
+    add("-o", "--output", type=Path, metavar="FOD", required=True,
+        help="the result: .nii or .nii.gz")  # fmt: skip
+    table = parser.add_mutually_exclusive_group(required=True).add_argument
+    table("--grad", metavar="FILE", help="MRtrix's x y z b, in the scanner's axes")
+    table("--bvecs", metavar="FILE", help="FSL's directions, in the image's axes")
+    add("--bvals", metavar="FILE", help="their b-values (default: the file beside)")
+    add("--shell", type=float, metavar="B", help="the b to use (default: the highest)")
+    add("--mask", type=Path, metavar="IMAGE", help="solve only where this is not 0")
+    add("--lmax", type=int, default=mri.LMAX, metavar="L",
+        help="the even degree of the result (default: %(default)s)")  # fmt: skip
+    add("--diffusivity", type=float, default=mri.DIFFUSIVITY, metavar="D",
+        help="along a fibre, in mm^2/s (default: %(default)s)")  # fmt: skip
+    add("--alpha", type=partial(_alpha, rules=["auto"]), metavar="auto|NUMBER",
+        default="auto", help="strength of the penalty (default: auto)")  # fmt: skip
+    add("--plot", type=Path, metavar="PNG", help="draw the middle slice as glyphs")
+
+
 def _size(name: str, low: int) -> Callable[[str], int]:
     def size(text: str) -> int:
         if not (text.isdecimal() and low <= int(text) <= checks.MAX_DEGREE):
@@ -153,12 +193,12 @@ def _size(name: str, low: int) -> Callable[[str], int]:
     return size
 
 
-def _alpha(text: str) -> str | float:
+def _alpha(text: str, rules: Sequence[str] = RULES) -> str | float:
     try:
-        return text if text in RULES else checks.nonnegative(float(text), "alpha")
+        return text if text in rules else checks.nonnegative(float(text), "alpha")
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not auto, discrepancy, or a finite number >= 0 such as 0.05"
+            f"{text!r} is not {', '.join(rules)}, or a finite number >= 0 such as 0.05"
         ) from None
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .transforms import Space, unknowns
+from .transforms import Space, even_harmonics, unknowns
 
 CONVENTIONS = ("complex", "mrtrix", "dipy")
 
@@ -34,3 +34,9 @@ def real_rows(space: Space, c: NDArray) -> NDArray:
     terms = np.where(space.part, 1j * (plus - minus), plus + minus)
     terms = terms / np.where(n, np.sqrt(2), 2)
     return np.array([terms.real, terms.imag])
+
+
+def mrtrix_basis(xyz: NDArray, lmax: int) -> NDArray:
+    """Return the values [point, function] of MRtrix's harmonics."""
+    space = even_harmonics(lmax)
+    return convert(space, space.matrix(xyz).T, lmax, "mrtrix")

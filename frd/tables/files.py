@@ -35,11 +35,12 @@ def replacing(path: str | Path) -> Iterator[Path]:
         return
     check_writable(path)
     if target.exists() and not _may_be_swapped(target):
-        with _elsewhere(target.name) as draft:
+        with _elsewhere(Path(path).name) as draft:
             yield draft
             shutil.copyfile(draft, target)
         return
-    draft = target.with_name(f".{os.getpid()}.{target.name[-100:]}")
+    # The draft ends like `path`, also through a link: the ending may tell the format.
+    draft = target.with_name(f".{os.getpid()}.{Path(path).name[-100:]}")
     try:
         yield draft
         if target.exists():

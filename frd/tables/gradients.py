@@ -22,6 +22,7 @@ class Directions(NamedTuple):
     xyz: NDArray  #: unit vectors; NaN in a row with no direction, or with b = 0
     shell: NDArray | None  #: each row's b or label, NaN with xyz; None if unknown
     roles: list[str]
+    b: NDArray | None = None  #: each row's shell in s/mm², and 0 for b = 0
 
     def on_shell(self, wanted: float | None, notes: list[str]) -> NDArray:
         """Return the directions of one shell, with NaN in all other rows."""
@@ -64,7 +65,8 @@ def read_gradients(
     if unweighted.any():
         checks.warn(f"b = 0 on {listed(sheet.lines[unweighted])}: left out of the fit.")
     xyz[unweighted] = np.nan
-    return Directions(xyz, np.where(np.isnan(xyz[:, 0]), np.nan, shell), roles)
+    weighted = np.where(np.isnan(xyz[:, 0]), np.nan, shell)
+    return Directions(xyz, weighted, roles, None if b is None else shell)
 
 
 def shell_column(sheet: Sheet, header: list[str], roles: list[str]) -> int | None:

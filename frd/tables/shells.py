@@ -1,9 +1,12 @@
 """The b-values of diffusion MRI, in s/mm², and the shells that they form."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
+from ..sphere.points import directions
 
 #: An image with b up to this counts as b = 0, whatever direction it carries.
 B_ZERO = 50
@@ -11,6 +14,18 @@ B_ZERO = 50
 ONE_SHELL = 0.1
 #: Otherwise a shell ends at a step of so many s/mm², or of this share of b if more.
 STEP, RELATIVE_STEP = 40, 0.02
+#: Fewer directions than this do not even determine the degree 2.
+FEWEST = 6
+
+
+class Scheme(NamedTuple):
+    """One shell of a scan."""
+
+    b: float
+    xyz: NDArray  #: its directions
+    weighted: NDArray  #: the indices of its images
+    unweighted: NDArray  #: those of the images with b = 0
+    images: int  #: the number of all images
 
 
 def in_s_per_mm2(b: NDArray) -> NDArray:
@@ -79,3 +94,34 @@ def pick(shells: NDArray, wanted: float | None) -> float:
             f"There is no shell {wanted:g}. Give --shell one of: {describe(shells)}."
         )
     return nearest
+
+
+def select(bvecs: ArrayLike, bvals: ArrayLike, wanted: float | None) -> Scheme:
+    """Return the `wanted` shell of a gradient table, or else the highest."""
+    xyz = checks.numbers(bvecs, "bvecs", real=True)
+    b = checks.numbers(bvals, "bvals", real=True)
+    if b.ndim != 1 or not np.all(np.isfinite(b) & (b >= 0)):
+        raise ValueError("bvals must be one row of finite numbers >= 0.")
+    if xyz.shape != (len(b), 3):
+        hint = " Pass its transpose." if xyz.shape == (3, len(b)) else ""
+        raise ValueError(f"bvecs must have shape ({len(b)}, 3), not {xyz.shape}.{hint}")
+    shells = group(in_s_per_mm2(b))
+    unweighted = np.flatnonzero(shells == 0)
+    # Some scanners append the mean over the directions, with b > 0 and no direction.
+    aimless = (shells > 0) & ~np.nan_to_num(xyz).any(axis=1)
+    if aimless.any():
+        checks.warn(
+            "Images with b > 0 but no direction are left out. Counted from 0, they "
+            f"are: {checks.listed(np.flatnonzero(aimless))}."
+        )
+    shells[aimless | (shells == 0)] = np.nan
+    chosen = pick(shells, np.nanmax(shells, initial=0) if wanted is None else wanted)
+    weighted = np.flatnonzero(shells == chosen)
+    xyz = directions(xyz[weighted])
+    products = (xyz[:, None] * xyz[..., None]).reshape(-1, 9)
+    if np.linalg.matrix_rank(products, tol=1e-2) < FEWEST:
+        raise ValueError(
+            f"The shell {chosen:g} has fewer than {FEWEST} independent directions. "
+            f"Choose another with --shell, if there is one: {describe(shells)}."
+        )
+    return Scheme(chosen, xyz, weighted, unweighted, len(b))

@@ -1,0 +1,56 @@
+"""Glyphs: each voxel's function on the sphere, drawn as a distance from its centre."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import checks
+from .sphere.points import from_angles
+
+checks.extra("plot", "matplotlib")
+
+from matplotlib.collections import PolyCollection  # noqa: E402
+
+#: The directions [azimuth, colatitude] at which a glyph needs its radius.
+MESH = from_angles(np.linspace(0, 2 * np.pi, 61)[:, None], np.linspace(0, np.pi, 31))
+#: Faces that are nearer to the centre than this, in voxels, are too small to see.
+VISIBLE = 0.04
+
+
+def draw(
+    ax: Any,
+    radius: NDArray,
+    axes: NDArray | None = None,
+    corner: tuple[int, int] = (0, 0),
+) -> None:
+    """Draw a slice of glyphs, seen along the third axis.
+
+    `radius` is [i, j, *MESH], in voxels; negative values are not drawn. Colour gives
+    the direction: red for x, green for y and blue for z. The rows of `axes` are the
+    image's axes in those coordinates. `corner` is the index of the first voxel.
+    """
+    mesh = _faces(np.moveaxis(MESH, -1, 0)).transpose(1, 2, 0)
+    radii = _faces(np.maximum(radius, 0))
+    i, j, face = np.nonzero(radii.max(axis=-1) > VISIBLE)
+    points = radii[i, j, face][..., None] * mesh[face]
+    points[..., :2] += (np.c_[i, j] + corner)[:, None]
+    colours = np.abs(mesh.mean(axis=1) @ (np.eye(3) if axes is None else axes))
+    order = points[..., 2].mean(axis=1).argsort()  # paint from back to front
+    shades = np.minimum(colours, 1)[face[order]]
+    faces = PolyCollection(points[order, :, :2], color=shades, lw=0.2, rasterized=True)  # type: ignore[arg-type]
+    ax.add_collection(faces)
+    low, high = np.array(corner) - 0.5, np.add(corner, radius.shape[:2]) - 0.5
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    ax.locator_params(integer=True)
+
+
+def _faces(values: NDArray) -> NDArray:
+    """Turn values [..., *MESH] into [..., face, corner]."""
+    corners = (
+        values[..., :-1, :-1],
+        values[..., 1:, :-1],
+        values[..., 1:, 1:],
+        values[..., :-1, 1:],
+    )
+    return np.stack(corners, axis=-1).reshape(*values.shape[:-2], -1, 4)
