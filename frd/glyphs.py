@@ -35,11 +35,15 @@ def draw(
     i, j, face = np.nonzero(radii.max(axis=-1) > VISIBLE)
     points = radii[i, j, face][..., None] * mesh[face]
     points[..., :2] += (np.c_[i, j] + corner)[:, None]
+    # A face is hidden if its corners run anticlockwise on the page.
+    (a, b), (c, d) = ((points[:, k + 2, :2] - points[:, k, :2]).T for k in (0, 1))
+    front = a * d < b * c
+    points, face = points[front], face[front]
     colours = np.abs(mesh.mean(axis=1) @ (np.eye(3) if axes is None else axes))
     order = points[..., 2].mean(axis=1).argsort()  # paint from back to front
     shades = np.minimum(colours, 1)[face[order]]
     faces = PolyCollection(points[order, :, :2], color=shades, lw=0.2, rasterized=True)  # type: ignore[arg-type]
-    ax.add_collection(faces)
+    ax.add_collection(faces, autolim=False)
     low, high = np.array(corner) - 0.5, np.add(corner, radius.shape[:2]) - 0.5
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.locator_params(integer=True)

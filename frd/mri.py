@@ -17,7 +17,7 @@ from scipy.special import eval_legendre, roots_legendre
 
 from . import checks
 from .fitting.batches import slices
-from .fitting.deconvolution import Deconvolution, choose_alpha
+from .fitting.deconvolution import Deconvolution, choose_alpha, estimate_noise
 from .sphere import conventions, fourier
 from .sphere.points import directions, fibonacci
 from .sphere.transforms import even_harmonics, unknowns
@@ -30,9 +30,11 @@ LMAX, DIFFUSIVITY = 16, 3e-3
 HIGH_B = 4000
 #: A signal so many times that at b = 0 comes from dividing by an empty voxel.
 ABSURD = 1e6
+#: Magnitude images have a smaller share of negative values, from interpolation.
+SIGNED = 0.01
 #: Voxels that are solved together; their matrices stay in the processor's cache.
 CHUNK = 256
-#: α is chosen on at most `SAMPLE` voxels, out of `SURVEY` evenly spaced ones.
+#: α and the noise are found on `SAMPLE` voxels, out of `SURVEY` evenly spaced ones.
 SAMPLE, SURVEY = 128, 20_000
 #: A hemisphere of directions about 3° apart, on which `peaks` looks.
 HEMISPHERE = fibonacci(4000)[:2000]
@@ -50,6 +52,7 @@ class Fibres:
     lmax: int  #: its degree
     shell: float  #: the b-value that was used, in s/mm²
     alpha: float  #: the strength of the penalty, the same for all voxels
+    noise: float  #: the σ whose floor was removed, in the units of the images
     solved: int  #: the number of voxels with a result
     empty: int  #: the number of empty or NaN voxels inside the mask, where f is 0
 
@@ -86,6 +89,17 @@ def stick(ell: ArrayLike, bD: float) -> NDArray:
     return 2 * np.pi * legendre @ (weights * np.exp(-bD * t**2))
 
 
+def remove_floor(signal: NDArray, noise: float) -> NDArray:
+    """Remove the bias of magnitude images, in which noise adds 2σ² to the mean square.
+
+    Left in, this floor looks like fibres in all directions, and gives false peaks.
+
+    >>> remove_floor(np.array([0.5, 3.0]), noise=2.0)
+    array([0., 1.])
+    """
+    return np.sqrt(np.maximum(signal**2 - 2 * noise**2, 0)) if noise else signal
+
+
 def fibre_ball(
     dwi: ArrayLike,
     bvecs: ArrayLike,
@@ -96,6 +110,7 @@ def fibre_ball(
     lmax: int = LMAX,
     diffusivity: float = DIFFUSIVITY,
     alpha: float | str = "auto",
+    noise: float | str = "auto",
 ) -> Fibres:
     """Find a non-negative fibre density in each voxel, on all cores.
 
@@ -117,8 +132,13 @@ def fibre_ball(
         That along a fibre, in mm²/s. It corrects for the finite b.
     alpha : float or "auto"
         As for the ``sobolev`` filter. By default the anisotropic voxels choose it.
+    noise : float or "auto"
+        The σ for `remove_floor`, in the units of the images; 0 leaves them as they are.
+        By default it comes from the residuals, or is 0 if the images are signed.
     """
     checks.extra("mri", "threadpoolctl")
+    from threadpoolctl import threadpool_limits
+
     check_options(lmax, diffusivity)
     dwi = checks.numbers(dwi, "dwi", real=True)
     scheme = shells.select(bvecs, bvals, shell)
@@ -141,26 +161,26 @@ def fibre_ball(
     voxels = np.flatnonzero(_inside(mask, dwi.shape[:-1]).ravel(order))
     factors = stick(np.arange(0, lmax + 1, 2), scheme.b * diffusivity)
     gain, factors = factors[0], factors / factors[0]
-    if not (isinstance(alpha, str) and alpha == "auto"):
-        alpha = checks.nonnegative(alpha, 'alpha, unless it is "auto",')
-    else:
-        alpha = choose_alpha(scheme.xyz, factors, _sample(rows, voxels, scheme))
-
     result = np.zeros((len(rows), unknowns(lmax)), np.float32, order=order)
-    solve = Deconvolution(scheme.xyz, factors, alpha)
 
     def work(part: slice) -> tuple[int, int]:
-        signal, usable = _attenuation(rows[voxels[part]], scheme)
-        result[voxels[part][usable]], converged = solve(signal[usable] / gain)
+        signal, usable = _attenuation(rows[voxels[part]], scheme, sigma)
+        signal = signal[usable] / gain
+        c, converged = solve(signal)
+        result[voxels[part][usable]] = solve.rescale(c, signal)
         return usable.sum(), np.sum(~converged)
 
-    solved, stalled = _on_all_cores(work, len(voxels))
+    with threadpool_limits(1, "blas"):  # the matrices are too small to share out
+        sample = _sample(rows, voxels, scheme)
+        alpha, sigma = _settle(alpha, noise, scheme.xyz, factors, sample)
+        solve = Deconvolution(scheme.xyz, factors, alpha)
+        solved, stalled = _on_all_cores(work, len(voxels))
     if stalled:
         checks.warn(
             f"The iteration did not converge in {stalled:,} voxels; raise alpha."
         )
     result = result.reshape(*dwi.shape[:-1], -1, order=order)
-    return Fibres(result, lmax, scheme.b, alpha, solved, len(voxels) - solved)
+    return Fibres(result, lmax, scheme.b, alpha, sigma, solved, len(voxels) - solved)
 
 
 def check_options(lmax: int, diffusivity: float) -> None:
@@ -186,6 +206,16 @@ def peaks(values: NDArray, share: float = 0.3) -> NDArray:
     return found
 
 
+def resolved(values: NDArray, axes: NDArray, degrees: float = 20) -> NDArray:
+    """Tell if there are K `peaks`, within `degrees` of the true `axes` (..., K, 3)."""
+    found = peaks(values)[..., None, :]
+    near = found & (np.abs(axes @ HEMISPHERE.T) > np.cos(np.radians(degrees)))
+    as_many = found.sum(axis=(-2, -1)) == axes.shape[-2]
+    none_missed = near.any(axis=-1).all(axis=-1)
+    none_astray = np.all(near.any(axis=-2) == found[..., 0, :], axis=-1)
+    return as_many & none_missed & none_astray
+
+
 def _inside(mask: ArrayLike | None, shape: tuple[int, ...]) -> NDArray:
     if mask is None:
         return np.ones(shape, bool)
@@ -195,16 +225,35 @@ def _inside(mask: ArrayLike | None, shape: tuple[int, ...]) -> NDArray:
     return (mask != 0) & ~np.isnan(mask)
 
 
-def _attenuation(rows: NDArray, scheme: shells.Scheme) -> tuple[NDArray, NDArray]:
+def _settle(
+    alpha: float | str,
+    noise: float | str,
+    xyz: NDArray,
+    factors: NDArray,
+    sample: NDArray,
+) -> tuple[float, float]:
+    """Return α and the noise, as given or as the sample of voxels shows them."""
+    if isinstance(noise, str) and noise == "auto":
+        signed = np.mean(sample < 0) > SIGNED
+        noise = 0.0 if signed else estimate_noise(xyz, factors, sample)
+    noise = checks.nonnegative(noise, 'noise, unless it is "auto",')
+    if isinstance(alpha, str) and alpha == "auto":
+        alpha = choose_alpha(xyz, factors, remove_floor(sample, noise))
+    return checks.nonnegative(alpha, 'alpha, unless it is "auto",'), noise
+
+
+def _attenuation(
+    rows: NDArray, scheme: shells.Scheme, noise: float = 0
+) -> tuple[NDArray, NDArray]:
     """Return the shell's signal over that at b = 0, and which rows have one."""
-    signal = rows[:, scheme.weighted].astype(float)
+    signal, reference = rows[:, scheme.weighted].astype(float), np.ones(len(rows))
     with np.errstate(all="ignore"):  # NaN fails each comparison below
-        if not scheme.unweighted.size:
-            return signal, np.isfinite(signal).all(axis=1) & (signal.sum(axis=1) > 0)
-        reference = rows[:, scheme.unweighted].mean(axis=1, dtype=float)
-        signal /= reference[:, None]
-        usable = (reference > 0) & (signal.sum(axis=1) > 0)
-        return signal, usable & (np.abs(signal).max(axis=1) < ABSURD)
+        usable = np.isfinite(signal).all(axis=1) & (signal.sum(axis=1) > 0)
+        if scheme.unweighted.size:
+            reference = rows[:, scheme.unweighted].mean(axis=1, dtype=float)
+            usable &= np.isfinite(reference)
+            usable &= np.abs(signal).max(axis=1) < ABSURD * reference
+        return remove_floor(signal, noise) / reference[:, None], usable
 
 
 def _sample(rows: NDArray, voxels: NDArray, scheme: shells.Scheme) -> NDArray:
@@ -226,10 +275,8 @@ def _sample(rows: NDArray, voxels: NDArray, scheme: shells.Scheme) -> NDArray:
 
 def _on_all_cores(work: Callable[[slice], tuple[int, int]], count: int) -> list[int]:
     """Run `work` on chunks of range(count), and add up the counts that it returns."""
-    from threadpoolctl import threadpool_limits
-
     parts = list(slices(count, CHUNK))
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(fourier.threads()) as pool:
+    with ThreadPoolExecutor(fourier.threads()) as pool:
         try:
             done = progress(pool.map(work, parts), "Solving", 10 * count, len(parts))
             return np.sum([(0, 0), *done], axis=0).tolist()

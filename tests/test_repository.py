@@ -40,7 +40,7 @@ def test_importing_frd_loads_no_plotting_or_notebook_tools():
     code = "import frd, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "frd.solver" in loaded
-    assert not {"matplotlib", "cartopy", "papermill"} & set(loaded)
+    assert not {"matplotlib", "cartopy", "papermill", "nibabel"} & set(loaded)
 
 
 @pytest.mark.parametrize(

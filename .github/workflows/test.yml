@@ -21,6 +21,7 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends mrtrix3
       - run: make test
       - run: make oldest
       - run: make dist-check

@@ -42,10 +42,12 @@ def run(args: Namespace) -> None:
         lmax=args.lmax,
         diffusivity=args.diffusivity,
         alpha=args.alpha,
+        noise=args.noise,
     )
     say(
         f"Solved {fibres.solved:,} voxels in spherical harmonics with f >= 0, "
-        f"to degree {fibres.lmax}, with alpha {fibres.alpha:.3g}. "
+        f"to degree {fibres.lmax}, with alpha {fibres.alpha:.3g}, less the floor of "
+        f"noise {fibres.noise:.3g}. "
         f"{fibres.empty:,} empty or NaN voxels are set to zero."
     )
     with ExitStack() as drafts:

@@ -179,6 +179,8 @@ def _scan_options(parser: argparse.ArgumentParser) -> None:
         help="along a fibre, in mm^2/s (default: %(default)s)")  # fmt: skip
     add("--alpha", type=partial(_alpha, rules=["auto"]), metavar="auto|NUMBER",
         default="auto", help="strength of the penalty (default: auto)")  # fmt: skip
+    add("--noise", type=partial(_alpha, rules=["auto"]), metavar="auto|NUMBER",
+        default="auto", help="sigma of the Rician floor; 0 for none")  # fmt: skip
     add("--plot", type=Path, metavar="PNG", help="draw the middle slice as glyphs")
 
 

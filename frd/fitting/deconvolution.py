@@ -61,6 +61,15 @@ class Deconvolution:
             constraint.TOLERANCE,
         )
 
+    def rescale(self, c: NDArray, rows: NDArray) -> NDArray:
+        """Scale each f so that its signal has the row's mean.
+
+        A peak of finite degree is too wide, and the fit makes up for that with up to a
+        sixth more mass.
+        """
+        fitted = c @ self.forward.mean(axis=1)
+        return c * (rows.mean(axis=1) / np.where(fitted > 0, fitted, np.inf))[:, None]
+
 
 def choose_alpha(xyz: NDArray, factors: NDArray, rows: NDArray) -> float:
     """Return the largest α that predicts the rows about as well as the best one.
@@ -69,16 +78,37 @@ def choose_alpha(xyz: NDArray, factors: NDArray, rows: NDArray) -> float:
     constraint the score is nearly flat, so its minimum alone would leave false peaks.
     The allowance is the error of one sample in each row, as in Δχ² = 1.
     """
-    count = len(xyz)
-    # Scaled alike, so that no row outvotes the others. The floor is for constant rows.
-    spread = np.maximum(rows.std(axis=1), 1e-3 * np.abs(rows).max(axis=1))
-    rows = rows / spread[:, None]
-    probe = np.random.default_rng(0).choice([-1, 1], rows.shape)
-    both, scores = np.r_[rows, rows + NUDGE * probe], []
+    scores = []
     for alpha in ALPHAS:
-        solve = Deconvolution(xyz, factors, alpha)
-        fit, moved = np.split(solve(both)[0] @ solve.forward, 2)
-        freedom = np.vecdot(moved - fit, probe).mean() / NUDGE
-        left = max(count - freedom, 0.5)  # a fit that interpolates leaves none
-        scores.append(np.mean((fit - rows) ** 2) / left**2)
-    return float(ALPHAS[np.array(scores) <= min(scores) * (1 + 1 / count)].max())
+        misfit, left = _misfit(xyz, factors, alpha, rows / _spread(rows)[:, None])
+        scores.append(misfit.mean() / left**2)
+    good = np.array(scores) <= min(scores) * (1 + 1 / len(xyz))
+    return float(ALPHAS[good].max())
+
+
+def estimate_noise(xyz: NDArray, factors: NDArray, rows: NDArray) -> float:
+    """Return the typical standard deviation of the rows about their closest fit."""
+    spread = _spread(rows)
+    misfit, left = _misfit(xyz, factors, ALPHAS[0], rows / spread[:, None])
+    return float(np.median(spread * np.sqrt(misfit / left)))
+
+
+def _spread(rows: NDArray) -> NDArray:
+    """Return each row's scale, so that none outvotes the others. It is never 0."""
+    floor = 1e-3 * np.abs(rows).max(axis=1)
+    return np.where(floor > 0, np.maximum(rows.std(axis=1), floor), 1)
+
+
+def _misfit(
+    xyz: NDArray, factors: NDArray, alpha: float, rows: NDArray
+) -> tuple[NDArray, float]:
+    """Return each row's sum of squared residuals, and their degrees of freedom.
+
+    The fit is not linear, so a random nudge measures how closely it follows the data.
+    """
+    probe = np.random.default_rng(0).choice([-1, 1], rows.shape)
+    solve = Deconvolution(xyz, factors, alpha)
+    fit, moved = (solve(x)[0] @ solve.forward for x in (rows, rows + NUDGE * probe))
+    used = np.vecdot(moved - fit, probe).mean() / NUDGE
+    left = max(len(xyz) - used, 0.5)  # a fit that interpolates leaves none
+    return np.sum((fit - rows) ** 2, axis=1), left

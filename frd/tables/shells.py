@@ -69,7 +69,10 @@ def resemble(column: NDArray, several: bool = False) -> bool:
 def describe(shells: NDArray) -> str:
     """List the shells with their sizes."""
     found, counts = np.unique(shells[~np.isnan(shells)], return_counts=True)
-    return checks.listed([f"{b:g} ({n} images)" for b, n in zip(found, counts)][::-1])
+    sizes = [
+        f"{b:g} ({n} image{'s' * (n > 1)})" for b, n in zip(found, counts.tolist())
+    ]
+    return checks.listed(sizes[::-1])
 
 
 def pick(shells: NDArray, wanted: float | None) -> float:
