@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+import shutil
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -15,7 +16,7 @@ from typing import Any
 import frd
 from frd.tables.files import replacing
 
-from . import defaults, page, peers, scale
+from . import defaults, page, peers, scale, scans
 
 GRAEF = "Gräf's design"
 
@@ -44,15 +45,18 @@ def machine() -> str:
         f"{found[1] if found else platform.machine()}, {os.cpu_count()} cores, "
         f"with Python {platform.python_version()}, "
         + ", ".join(f"{p} {version(p)}" for p in packages)
+        + f", MRtrix {scans.mrtrix_version()}"
     )
 
 
 def main(path: str | None = None) -> None:
     """Measure, and rewrite the results and the page."""
     frd.checks.extra("bench", "pyNFFT3", "pyshtools", "dipy")
-    rules = [(frd.Nodes.design(), "our design", 4)]
+    if not shutil.which("dwi2fod"):
+        raise SystemExit("The benchmark needs MRtrix; Debian's package is mrtrix3.")
+    rules = [(frd.Nodes.design(), "our design")]
     if path:
-        rules.insert(0, (frd.read_nodes(path), GRAEF, 2))
+        rules.insert(0, (frd.read_nodes(path), GRAEF))
         if (len(rules[0][0]), rules[0][0].degree) != (21_000, 200):
             raise SystemExit(
                 f"{path} is not Gräf's design of 21,000 nodes, degree 200."
@@ -61,7 +65,7 @@ def main(path: str | None = None) -> None:
         print(
             "Without NODES=FILE, our own design stands in for Gräf's.", file=sys.stderr
         )
-    nodes, name, _ = rules[0]
+    nodes, name = rules[0]
     results: dict[str, Any] = {"machine": machine(), "nodes": name}
     for key, threads in ("one", 1), ("all", os.cpu_count() or 1):
         results[key] = [r for rule in rules for r in alone(threads, peers.ducc0, *rule)]
@@ -75,6 +79,11 @@ def main(path: str | None = None) -> None:
         results[large.__name__] = alone(1, large)
     for case in scale.nonlinear, defaults.awkward, defaults.release:
         results[case.__name__] = alone(1, case)
+    results["fibre_ball"] = {
+        str(threads): alone(threads, scans.fibre_ball, threads)
+        for threads in (1, os.cpu_count() or 1)
+    }
+    results["brain"] = alone(os.cpu_count() or 1, scans.brain)
     with replacing(page.RESULTS) as draft:
         draft.write_text(json.dumps(results, indent=1) + "\n")
     page.update(results)

@@ -30,22 +30,43 @@ def versus(rows: list[dict[str, Any]]) -> str:
     """Write the comparison with peers."""
     lines = []
     for row in rows:
-        ratio, target = row["theirs"] / row["ours"], row["target"]
-        verdict = target and f"{target}×, {'met' if ratio >= target else '**missed**'}"
+        ratio = row["theirs"] / row["ours"]
         lines.append(
             [
                 row["case"],
                 f"{duration(row['their_setup'])} / {duration(row['our_setup'])}",
                 f"{duration(row['theirs'])} / {duration(row['ours'])}",
                 f"{ratio:.{2 if ratio < 10 else 0}f}×",
-                verdict or "",
                 f"{row['difference']:.0e}",
             ]
         )
-    header = (
-        "Peer | Set-up, peer / frd | Solve, peer / frd | Speed-up | Target | Differ by"
-    )
+    header = "Peer | Set-up, peer / frd | Solve, peer / frd | Speed-up | Differ by"
     return table(header, lines)
+
+
+def fibre_ball(results: dict[str, Any]) -> list[str]:
+    """Write the section on diffusion MRI."""
+    rows = []
+    for threads, found in results["fibre_ball"].items():
+        ours = found["frd"]["time"]
+        rows += [
+            [name, threads, duration(run["time"]), f"{run['time'] / ours:.1f}×"]
+            + [f"{run['resolved']:.0%}"]
+            for name, run in found.items()
+        ]
+    brain = results["brain"]
+    return [
+        "## Fibre-ball imaging",
+        "Each program runs once, from NIfTI file to NIfTI file, on 100,000 simulated "
+        "voxels of 64 directions at degree 12. A third each hold one bundle, and "
+        "crossings at 90° and 35°. The peers get the true signal of a bundle, and "
+        "DIPY one process for each thread. The results differ, so the last column "
+        "gives the share of voxels that are [resolved](mri.md#how-well-it-works).",
+        table("Program | Threads | Time | Relative to frd | Resolved", rows),
+        "A volume of 145 × 174 × 145 voxels and 96 images, with the defaults, no mask "
+        f"and all cores, takes {duration(brain['time'])} and {brain['memory']:.2f} GB. "
+        f"Of its voxels, {brain['voxels']:,} are not empty.",
+    ]
 
 
 def render(results: dict[str, Any]) -> str:
@@ -68,14 +89,12 @@ def render(results: dict[str, Any]) -> str:
             f"set-up {duration(gauss['setup'])}, solve {duration(gauss['solve'])}, "
             f"{gauss['memory']:.2f} GB, error {gauss['error']:.0e} on a narrow lobe. "
             f"That is the frame's cut: `svd` has {gauss['svd_error']:.0e}",
-            "60 s, 1 s, 2 GB",
         ],
         *(
             [
                 f"{name} at degree 1000 on that grid, set-up included",
                 "{} s, {memory:.2f} GB, error {error:.0e} on a narrow lobe with "
                 "1% noise".format(round(results[key]["time"]), **results[key]),
-                "4 GB",
             ]
             for name, key in (
                 ("Needlets", "needlets_at_1000"),
@@ -86,20 +105,17 @@ def render(results: dict[str, Any]) -> str:
             "A million scattered points with 1% noise, CSV to CSV",
             f"{duration(million['time'])}, {million['memory']:.2f} GB, "
             f"error {million['error']:.0e}",
-            "60 s, 2 GB",
         ],
         *(
             [
                 f"Ten times the {name}",
                 f"at most {max(t[2:] / t[:-2]):.1f}× the time",
-                "12×",
             ]
             for name, t in (("nodes", nodes[:, 1]), ("sets", sets[:, 1]))
         ),
         [
             "Working memory on memory-mapped sets",
             f"{sets[2, 2]:.0f} MB for 40 sets, {sets[-1, 2]:.0f} MB for 4000",
-            "no growth",
         ],
     ]
     parts = [
@@ -115,9 +131,8 @@ def render(results: dict[str, Any]) -> str:
         f"batch. On our design they take {results['share'][-1]['batch']:.0%} of a "
         "batch.",
         "## The methods",
-        f"On {results['nodes']}, with one thread. The targets for `frame` are 0.2 s of "
-        "set-up, +30% for the automatic α and 20 MB of state. State counts NumPy's "
-        "arrays, and not the copies of the nodes in ducc0's plans.",
+        f"On {results['nodes']}, with one thread. State counts NumPy's arrays, "
+        "and not the copies of the nodes in ducc0's plans.",
         table(
             "Method | Set-up | Solve, α given | α automatic | Extra | State", methods
         ),
@@ -149,8 +164,9 @@ def render(results: dict[str, Any]) -> str:
                 for level, (base, *rest) in results["nonlinear"].items()
             ],
         ),
+        *fibre_ball(results),
         "## Scale",
-        table("Case, one thread | Measured | Target", scale),
+        table("Case, one thread | Measured", scale),
     ]
     return "\n\n" + "\n\n".join(parts) + "\n\n"
 

@@ -16,11 +16,11 @@ N, LMAX = 40, 100
 Rows = Iterator[dict[str, Any]]
 
 
-def row(case: str, target: float | None, difference: float, *seconds: float) -> dict:
+def row(case: str, difference: float, *seconds: float) -> dict:
     """Name the seconds: their set-up and ours, their solve and ours."""
     keys = "their_setup", "our_setup", "theirs", "ours"
     named = dict(zip(keys, seconds, strict=True))
-    return {"case": case, "target": target, "difference": difference} | named
+    return {"case": case, "difference": difference} | named
 
 
 def data(xyz: NDArray, sets: int) -> NDArray:
@@ -56,7 +56,7 @@ def harmonic_inversion(nodes: frd.Nodes, mmax: int) -> Callable[[NDArray], NDArr
     return invert
 
 
-def ducc0(nodes: frd.Nodes, name: str, batch_target: float) -> Rows:
+def ducc0(nodes: frd.Nodes, name: str) -> Rows:
     """One set and a batch; also against ducc0 when it is told to skip high orders."""
     g, (solver, our_setup) = data(nodes.xyz, 256), timed(lambda: ready(nodes))
     peer, setup = timed(lambda: harmonic_inversion(nodes, LMAX))
@@ -68,10 +68,10 @@ def ducc0(nodes: frd.Nodes, name: str, batch_target: float) -> Rows:
         lambda: lean(g[0]),
         rounds=200,
     )
-    yield row(f"ducc0, {name}, one set", 1, off, setup, our_setup, *seconds[:2])
+    yield row(f"ducc0, {name}, one set", off, setup, our_setup, *seconds[:2])
     off = agree(twin.solve(g[0], 0).values, lean(g[0]), 2e-10)
     case = f"ducc0 with `mmax=40`, {name}, one set"
-    yield row(case, None, off, setup, our_setup, seconds[2], seconds[1])
+    yield row(case, off, setup, our_setup, seconds[2], seconds[1])
 
     def batch() -> NDArray:
         return np.fromiter(map(peer, g), np.dtype((float, len(nodes))), len(g))
@@ -79,7 +79,7 @@ def ducc0(nodes: frd.Nodes, name: str, batch_target: float) -> Rows:
     off = agree(twin.solve(g, 0).values, batch(), 2e-10)
     seconds = race(batch, lambda: solver.solve(g, 0), rounds=7)
     case = f"ducc0, {name}, 256 sets"
-    yield row(case, batch_target, off, setup, our_setup, *seconds)
+    yield row(case, off, setup, our_setup, *seconds)
 
 
 def nfsft(nodes: frd.Nodes) -> Rows:
@@ -108,7 +108,7 @@ def nfsft(nodes: frd.Nodes) -> Rows:
     off = agree(ready(nodes, "svd").solve(g, 0).values, peer(), 2e-10)
     solver, our_setup = timed(lambda: ready(nodes))
     seconds = race(peer, lambda: solver.solve(g, 0), rounds=30)
-    yield row("NFSFT, one set", 10, off, setup, our_setup, *seconds)
+    yield row("NFSFT, one set", off, setup, our_setup, *seconds)
 
 
 def stored_duals(nodes: frd.Nodes) -> Rows:
@@ -130,10 +130,7 @@ def stored_duals(nodes: frd.Nodes) -> Rows:
 
     ((analysis, duals), setup), g = timed(prepare), data(nodes.xyz, 256)
     solver, our_setup = timed(lambda: ready(nodes, "paper"))
-    for case, target, sets, rounds in (
-        ("one set", 7, g[0], 30),
-        ("256 sets", None, g, 5),
-    ):
+    for case, sets, rounds in ("one set", g[0], 30), ("256 sets", g, 5):
 
         def peer(sets: NDArray = sets) -> NDArray:
             return sets @ analysis.T @ duals
@@ -142,7 +139,7 @@ def stored_duals(nodes: frd.Nodes) -> Rows:
             return solver.solve(sets, 0).values
 
         off, seconds = agree(ours(), peer(), 1e-10), race(peer, ours, rounds=rounds)
-        yield row(f"Stored duals, {case}", target, off, setup, our_setup, *seconds)
+        yield row(f"Stored duals, {case}", off, setup, our_setup, *seconds)
 
 
 def shtools() -> Rows:
@@ -166,7 +163,7 @@ def shtools() -> Rows:
         ours()[:500], expand.MakeGridPoint(found, 90 - colat[:500], lon[:500]), 1e-10
     )
     case = "pyshtools `SHExpandLSQ`, degree 40, set-up included"
-    yield row(case, 30, off, 0, 0, *race(peer, ours, rounds=3))
+    yield row(case, off, 0, 0, *race(peer, ours, rounds=3))
 
 
 def dipy() -> Rows:
@@ -193,4 +190,4 @@ def dipy() -> Rows:
     case = (
         f"DIPY `QballModel`, 500,000 voxels, {len(default_sphere.vertices)} directions"
     )
-    yield row(case, 4, off, setup, our_setup, *seconds)
+    yield row(case, off, setup, our_setup, *seconds)

@@ -45,6 +45,7 @@ notebooks/*
 docs/reproduction
 docs/solver
 docs/input
+docs/mri
 docs/performance
 docs/running
 docs/api

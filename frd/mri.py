@@ -33,7 +33,7 @@ ABSURD = 1e6
 #: Magnitude images have a smaller share of negative values, from interpolation.
 SIGNED = 0.01
 #: Voxels that are solved together; their matrices stay in the processor's cache.
-CHUNK = 256
+CHUNK = 512
 #: α and the noise are found on `SAMPLE` voxels, out of `SURVEY` evenly spaced ones.
 SAMPLE, SURVEY = 128, 20_000
 #: A hemisphere of directions about 3° apart, on which `peaks` looks.

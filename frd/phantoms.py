@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import eval_legendre, i0e
+from scipy.special import eval_legendre, i0e, roots_legendre
 
 from . import checks
 from .sphere import harmonics
@@ -183,6 +183,13 @@ def bundle(t: NDArray, b: float) -> NDArray:
     """Return the signal of one bundle of `crossings`, at the cosine t to its axis."""
     beta = b / 1000
     return 0.6 * np.exp(-2.25 * beta * t**2) + 0.4 * np.exp(-beta * (0.6 + 1.2 * t**2))
+
+
+def bundle_response(b: float, lmax: int) -> NDArray:
+    """Return the coefficients of `bundle` along z at the even degrees, for CSD."""
+    ell, (t, weights) = np.arange(0, lmax + 1, 2), roots_legendre(100)
+    integrals = eval_legendre(ell[:, None], t) @ (weights * bundle(t, b))
+    return np.sqrt(np.pi * (2 * ell + 1)) * integrals
 
 
 def noise_std(g: ArrayLike, level: float, scale: str = "max") -> float:

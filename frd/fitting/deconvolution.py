@@ -16,8 +16,9 @@ from . import constraint
 #: Directions at which f >= 0 is enforced, for each coefficient. Between them f dips by
 #: 1 to 3% of its peak.
 DENSITY = 3
-#: ρ, relative to the square of the factor of degree 2. This took the fewest steps.
-COUPLING = 0.3
+#: ρ is so many times the squared factor of degree 2, over the degree of f. That takes
+#: close to the fewest steps for degrees 8 to 16, on 30 to 128 directions.
+COUPLING = 14
 #: The candidates for α. The constraint alone regularises more than the first does.
 ALPHAS = np.geomspace(0.02, 0.3, 16)
 #: The size of the probe for the degrees of freedom, relative to the data's spread.
@@ -42,7 +43,7 @@ class Deconvolution:
         penalty = (
             eigenvalue(ell) ** 2 * (1 / filters.sobolev(ell, alpha) - 1) * (ell > 0)
         )
-        rho = COUPLING * factors[1] ** 2
+        rho = COUPLING * factors[1] ** 2 / lmax
         inverse = np.linalg.inv(weight * A.T @ A + np.diag(penalty) + rho * C.T @ C)
 
         self.forward = A.T
