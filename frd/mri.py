@@ -159,8 +159,8 @@ def fibre_ball(
     order: Literal["C", "F"] = "F" if dwi.flags.f_contiguous else "C"
     rows = dwi.reshape(-1, scheme.images, order=order)
     voxels = np.flatnonzero(_inside(mask, dwi.shape[:-1]).ravel(order))
-    factors = stick(np.arange(0, lmax + 1, 2), scheme.b * diffusivity)
-    gain, factors = factors[0], factors / factors[0]
+    bD = scheme.b * diffusivity
+    gain, factors = stick(0, bD), _factors(lmax, bD)
     result = np.zeros((len(rows), unknowns(lmax)), np.float32, order=order)
 
     def work(part: slice) -> tuple[int, int]:
@@ -172,7 +172,10 @@ def fibre_ball(
 
     with threadpool_limits(1, "blas"):  # the matrices are too small to share out
         sample = _sample(rows, voxels, scheme)
-        alpha, sigma = _settle(alpha, noise, scheme.xyz, factors, sample)
+        sigma = _noise(noise, scheme.xyz, bD, sample)
+        if isinstance(alpha, str) and alpha == "auto":
+            alpha = choose_alpha(scheme.xyz, factors, remove_floor(sample, sigma))
+        alpha = checks.nonnegative(alpha, 'alpha, unless it is "auto",')
         solve = Deconvolution(scheme.xyz, factors, alpha)
         solved, stalled = _on_all_cores(work, len(voxels))
     if stalled:
@@ -225,21 +228,19 @@ def _inside(mask: ArrayLike | None, shape: tuple[int, ...]) -> NDArray:
     return (mask != 0) & ~np.isnan(mask)
 
 
-def _settle(
-    alpha: float | str,
-    noise: float | str,
-    xyz: NDArray,
-    factors: NDArray,
-    sample: NDArray,
-) -> tuple[float, float]:
-    """Return α and the noise, as given or as the sample of voxels shows them."""
-    if isinstance(noise, str) and noise == "auto":
-        signed = np.mean(sample < 0) > SIGNED
-        noise = 0.0 if signed else estimate_noise(xyz, factors, sample)
-    noise = checks.nonnegative(noise, 'noise, unless it is "auto",')
-    if isinstance(alpha, str) and alpha == "auto":
-        alpha = choose_alpha(xyz, factors, remove_floor(sample, noise))
-    return checks.nonnegative(alpha, 'alpha, unless it is "auto",'), noise
+def _factors(lmax: int, bD: float) -> NDArray:
+    """Return `stick` at the even degrees, relative to degree 0."""
+    return stick(np.arange(0, lmax + 1, 2), bD) / stick(0, bD)
+
+
+def _noise(noise: float | str, xyz: NDArray, bD: float, sample: NDArray) -> float:
+    """Return the noise, as given or as the sample of voxels shows it."""
+    if not isinstance(noise, str) or noise != "auto":
+        return checks.nonnegative(noise, 'noise, unless it is "auto",')
+    if np.mean(sample < 0) > SIGNED:
+        return 0.0
+    # Always at the default degree: what a lower one cannot fit would count as noise.
+    return estimate_noise(xyz, _factors(LMAX, bD), sample)
 
 
 def _attenuation(

@@ -80,6 +80,18 @@ def test_the_floor_is_removed_from_magnitudes_alone(rng):
     assert mri.fibre_ball(signed, BVECS, BVALS, alpha=0.1).noise == 0
 
 
+@pytest.mark.parametrize("lmax", [2, 4, 8])
+def test_a_low_degree_keeps_the_noise_the_integral_and_the_sign(rng, lmax):
+    dwi, _ = scan(rng, noise=0.03, count=30)
+    low, high = (
+        mri.fibre_ball(dwi, BVECS, BVALS, lmax=L, alpha=0.04) for L in (lmax, 16)
+    )
+    assert low.noise == pytest.approx(0.03, rel=0.2)
+    assert low.mrtrix[:, 0] == pytest.approx(high.mrtrix[:, 0], rel=0.02)
+    values = low(mri.HEMISPHERE)
+    assert np.all(values.min(axis=1) > -0.03 * values.max(axis=1))
+
+
 def test_dipy_reads_the_coefficients(rng):
     fibres = mri.fibre_ball(scan(rng)[0], BVECS, BVALS, **FIXED)
     for name, basis, legacy in (

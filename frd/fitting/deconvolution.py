@@ -13,9 +13,9 @@ from ..sphere import conventions
 from ..sphere.points import fibonacci
 from . import constraint
 
-#: Directions at which f >= 0 is enforced, for each coefficient. Between them f dips by
-#: 1 to 3% of its peak.
-DENSITY = 3
+#: Directions at which f >= 0 is enforced: so many for each coefficient, and at least so
+#: many in all. Between them f dips by 1 to 3% of its peak.
+DENSITY, FEWEST = 3, 270
 #: ρ is so many times the squared factor of degree 2, over the degree of f. That takes
 #: close to the fewest steps for degrees 8 to 16, on 30 to 128 directions.
 COUPLING = 14
@@ -35,7 +35,7 @@ class Deconvolution:
         lmax = 2 * (len(factors) - 1)
         ell = np.arange(0, lmax + 1, 2)
         ell = np.repeat(ell, 2 * ell + 1)
-        count, weight = DENSITY * len(ell), 4 * np.pi / len(xyz)
+        count, weight = max(DENSITY * len(ell), FEWEST), 4 * np.pi / len(xyz)
         hemisphere = fibonacci(2 * count)[:count]
 
         A = conventions.mrtrix_basis(xyz, lmax) * factors[ell // 2]
