@@ -26,9 +26,9 @@ def draw(
 ) -> None:
     """Draw a slice of glyphs, seen along the third axis.
 
-    `radius` is [i, j, *MESH], in voxels; negative values are not drawn. Colour gives
-    the direction: red for x, green for y and blue for z. The rows of `axes` are the
-    image's axes in those coordinates. `corner` is the index of the first voxel.
+    `radius` is ``[i, j, *MESH]``, in voxels; negative values are not drawn. Colour
+    gives the direction: red for x, green for y and blue for z. The rows of `axes` are
+    the image's axes in those coordinates. `corner` is the index of the first voxel.
     """
     mesh = _faces(np.moveaxis(MESH, -1, 0)).transpose(1, 2, 0)
     radii = _faces(np.maximum(radius, 0))
