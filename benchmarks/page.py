@@ -49,11 +49,9 @@ def fibre_ball(results: dict[str, Any]) -> list[str]:
     rows = []
     for threads, found in results["fibre_ball"].items():
         ours = found["frd"]["time"]
-        rows += [
-            [name, threads, duration(run["time"]), f"{run['time'] / ours:.1f}×"]
-            + [f"{run['resolved']:.0%}"]
-            for name, run in found.items()
-        ]
+        for name, run in found.items():
+            ratio, share = f"{run['time'] / ours:.1f}×", f"{run['resolved']:.0%}"
+            rows.append([name, threads, duration(run["time"]), ratio, share])
     brain = results["brain"]
     return [
         "## Fibre-ball imaging",

@@ -4,15 +4,11 @@ import os
 import resource
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import nibabel as nib
 import numpy as np
-from dipy.core.sphere import Sphere
-from dipy.reconst.shm import sh_to_sf
 from numpy.typing import NDArray
 
 import frd
@@ -24,8 +20,7 @@ from .timing import timed
 B, LMAX, NOISE, S0 = 5000, 12, 0.05, 1000
 ANGLES = 0, 90, 35
 FRD = [sys.executable, "-m", "frd", "fibre-ball", "dwi.nii", "--grad", "dwi.b"]
-MRTRIX = f"dwi2fod csd dwi.nii response.txt fod.nii -grad dwi.b -lmax {LMAX}"
-MRTRIX += " -force -nthreads"
+MRTRIX = ["dwi2fod", "csd", "dwi.nii", "response.txt", "fod.nii", "-grad", "dwi.b"]
 #: DIPY fits voxel by voxel, so its slabs are shared out among processes.
 DIPY = """
 import multiprocessing, sys, warnings, nibabel as nib, numpy as np
@@ -54,9 +49,17 @@ def fibre_ball(threads: int) -> dict[str, dict[str, float]]:
     xyz, rng = frd.sphere.fibonacci(128)[:64], np.random.default_rng(0)
     made = [phantoms.crossings(xyz, B, angle, NOISE, 33_334, rng) for angle in ANGLES]
     signal = np.stack([part for part, _ in made], axis=1).reshape(-1, 64)[:100_000]
+    workers = threads if threads > 1 else 0  # with 0, MRtrix starts no further thread
     commands = {
         "frd": [*FRD, "--lmax", LMAX, "-o", "fod.nii"],
-        "MRtrix `dwi2fod csd`": [*MRTRIX.split(), threads if threads > 1 else 0],
+        "MRtrix `dwi2fod csd`": [
+            *MRTRIX,
+            "-force",
+            "-lmax",
+            LMAX,
+            "-nthreads",
+            workers,
+        ],
         "DIPY's CSD": [sys.executable, "-c", DIPY, threads, LMAX],
     }
     found = {}
@@ -66,17 +69,9 @@ def fibre_ball(threads: int) -> dict[str, dict[str, float]]:
         _write(folder, dwi, xyz)
         np.savetxt(folder / "response.txt", [S0 * phantoms.bundle_response(B, LMAX)])
         for program, command in commands.items():
-            seconds = _run(command, folder, one_blas_thread="DIPY" in program)
-            image: Any = nib.load(folder / "fod.nii")
-            c = image.get_fdata().reshape(100_000, -1)[:3000]
-            basis = "descoteaux07" if "DIPY" in program else "tournier07"
-            values = sh_to_sf(
-                c,
-                Sphere(xyz=mri.HEMISPHERE),
-                sh_order_max=LMAX,
-                basis_type=basis,
-                legacy="DIPY" in program,
-            )
+            is_dipy = "DIPY" in program
+            seconds = _run(command, folder, one_blas_thread=is_dipy)
+            values = _first_voxels(folder / "fod.nii", 3000, is_dipy)
             hits = [
                 mri.resolved(values[i::3], axes[:1000, : 2 if angle else 1])
                 for i, (angle, (_, axes)) in enumerate(zip(ANGLES, made))
@@ -106,6 +101,8 @@ def brain() -> dict[str, float]:
 
 
 def _write(folder: Path, dwi: NDArray, xyz: NDArray) -> None:
+    import nibabel as nib
+
     image = nib.Nifti1Image(dwi.astype(np.float32, copy=False), np.eye(4))
     image.to_filename(folder / "dwi.nii")
     np.savetxt(folder / "dwi.b", np.r_[np.zeros((1, 4)), np.insert(xyz, 3, B, axis=1)])
@@ -113,7 +110,23 @@ def _write(folder: Path, dwi: NDArray, xyz: NDArray) -> None:
 
 def _run(command: list[Any], folder: Path, one_blas_thread: bool = False) -> float:
     env = os.environ | ({"OPENBLAS_NUM_THREADS": "1"} if one_blas_thread else {})
-    start = partial(
-        subprocess.run, cwd=folder, env=env, check=True, capture_output=True
+    words = list(map(str, command))
+    _, seconds = timed(
+        lambda: subprocess.run(
+            words, cwd=folder, env=env, check=True, capture_output=True
+        )
     )
-    return timed(partial(start, list(map(str, command))))[1]
+    return seconds
+
+
+def _first_voxels(path: Path, count: int, is_dipy: bool) -> NDArray:
+    """Evaluate a result on the hemisphere, in DIPY's basis or else in MRtrix's."""
+    import nibabel as nib
+    from dipy.core.sphere import Sphere
+    from dipy.reconst.shm import sh_to_sf
+
+    image: Any = nib.load(path)
+    c = image.get_fdata().reshape(-1, image.shape[-1])[:count]
+    basis = "descoteaux07" if is_dipy else "tournier07"
+    sphere = Sphere(xyz=mri.HEMISPHERE)
+    return sh_to_sf(c, sphere, sh_order_max=LMAX, basis_type=basis, legacy=is_dipy)
