@@ -1,4 +1,4 @@
-"""List the names, signatures, flags and notebook parameters that a checkout offers.
+"""List the names, signatures, flags, notebook parameters and JSON keys of a checkout.
 
 At a release, `python tests/released.py` adds them to tests/released.json. The names
 and the modules are those of docs/api.md. Internal modules are not recorded, but the
@@ -33,7 +33,9 @@ def parameters(function):
 def default(value):
     if value is inspect.Parameter.empty:
         return None
-    return "a function" if callable(value) else repr(value)
+    if callable(value):
+        return "a function"
+    return re.sub(r" at 0x\w+", "", repr(value))  # an address differs in each run
 
 
 def defined_in(module):
@@ -98,6 +100,18 @@ def notebook_parameters(path):
     return re.findall(r"^(\w+) =", "".join(cell["source"]), re.MULTILINE)
 
 
+def json_keys(numbers):
+    """Yield the path to each value in nested dictionaries, as a list of keys."""
+    for key, value in numbers.items():
+        inner = json_keys(value) if isinstance(value, dict) and value else [[]]
+        for path in inner:
+            yield [key, *path]
+
+
+def notebook_keys(name):
+    return list(json_keys(json.loads((ROOT / "figures" / name).read_text())))
+
+
 if __name__ == "__main__":
     usage = subprocess.check_output([sys.executable, "-m", "frd", "--help"], text=True)
     commands = re.search(r"{(.*?)}", usage)[1].split(",")
@@ -106,5 +120,6 @@ if __name__ == "__main__":
     record |= {f"$ {command}": flags(command) for command in commands}
     for path in packaged():
         record[path.name] = notebook_parameters(path)
+        record[f"{path.stem}.json"] = notebook_keys(f"{path.stem}.json")
     lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in record.items())
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -16,8 +16,6 @@ from frd._aliases import ALIASES
 
 ROOT = Path(__file__).parent.parent
 RECORD = json.loads((ROOT / "tests/released.json").read_text())
-#: These defaults now depend on other arguments. Passing the old one means the same.
-NOW_NONE = {"frd.mri:fibre_ball": "diffusivity"}
 
 
 def accepts(now, before):
@@ -42,9 +40,6 @@ def test_names_and_signatures_hold():
     for key, before in RECORD.items():
         if ":" in key:
             thing = pkgutil.resolve_name(key)
-            for parameter in before or []:
-                if parameter[0] == NOW_NONE.get(key):
-                    parameter[2] = "None"
             assert before is None or accepts(released.parameters(thing), before), key
 
 
@@ -64,6 +59,12 @@ def test_flags_and_notebook_parameters_hold():
         elif key.endswith(".ipynb"):
             now = released.notebook_parameters(ROOT / "notebooks" / key)
             assert set(before) <= set(now), key
+
+
+@pytest.mark.parametrize("name", [key for key in RECORD if key.endswith(".json")])
+def test_the_keys_of_a_notebooks_json_hold(name):
+    now = released.notebook_keys(name)
+    assert [path for path in RECORD[name] if path not in now] == []
 
 
 @pytest.mark.parametrize("first", ["import {short}", "import frd", "import {long}"])
