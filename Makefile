@@ -16,9 +16,11 @@ endif
 PY := "$(ENV)/bin/python"
 KIND := $(lastword $(subst /, ,$(ENV)))
 INSTALLED := build/installed-$(KIND)
+# A claim in a notebook that fails is an error here, and a notice to a reader.
+STRICT := FRD_STRICT_CLAIMS=1
 # Notebooks and test files run side by side, each on one thread.
 JOBS ?= 2
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n $(JOBS)
+PYTEST := $(STRICT) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PY) -m pytest -q -n $(JOBS)
 
 # A copy, such as "00_overview copy.ipynb", would overwrite the figures of its original.
 PATTERN := '^[0-9]{2}_[a-z0-9_]+\.ipynb$$'
@@ -97,7 +99,7 @@ clean: ## Remove build/, so that every notebook runs again
 # A stamp lists the files that its notebook wrote. It is stale if one of them is gone.
 build/stamps/%: notebooks/%.ipynb $(SOURCES) $(INSTALLED)
 	@mkdir -p $(@D)
-	$(PY) -m frd reproduce . $* > $@.draft
+	$(STRICT) $(PY) -m frd reproduce . $* > $@.draft
 	@mv $@.draft $@ && touch $@
 missing = $(filter-out $(wildcard $1),$1)
 $(foreach s,$(wildcard $(STAMPS)),$(if $(call missing,$(shell cat $s)),$(eval $s: FORCE)))

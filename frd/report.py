@@ -1,6 +1,7 @@
 """What a notebook shows and keeps: figures, tables, and a JSON of its numbers."""
 
 import json
+import os
 import re
 import unicodedata
 import warnings
@@ -20,6 +21,8 @@ from . import plot
 from .tables.files import replacing
 from .tables.table import Table
 
+#: If this environment variable is 1, as under make, a failed claim is an error.
+STRICT = "FRD_STRICT_CLAIMS"
 #: The options of ``frd invert``, and the parameters of notebook 07 that stand for them.
 _PARAMETERS = {
     "--degrees or --radians": "unit",
@@ -48,7 +51,7 @@ class Report:
     ----------
     at_defaults : bool
         Whether all `parameters` have their defaults. The text of a notebook describes
-        that case, so its claims are asserted only then.
+        that case.
     """
 
     def __init__(self, name: str, folder: str | Path | None = None) -> None:
@@ -78,6 +81,38 @@ class Report:
                 "figures, tables and printed numbers are those of your run. The text "
                 "describes the defaults, and may not hold for your values."
             )
+
+    @contextmanager
+    def claims(self) -> Iterator[None]:
+        """Check what the text claims, by the assertions in a ``with`` block.
+
+        The first that fails ends the block, and a notice shows its message. The
+        notebook goes on. A failure is an error only if the environment variable
+        ``FRD_STRICT_CLAIMS`` is 1, as under make, and all `parameters` have their
+        defaults.
+
+        Yields
+        ------
+        None
+
+        Examples
+        --------
+        >>> from frd.report import Report
+        >>> with Report("study").claims():
+        ...     assert 0.12 < 0.2, "The error is below 0.2."
+        """
+        try:
+            yield
+        except Exception as error:
+            if self.at_defaults and os.environ.get(STRICT) == "1":
+                raise
+            if isinstance(error, AssertionError):
+                _notice(f"**This claim does not hold in your run:** {error}")
+            else:  # such as a claim about N = 40, in a run without that size
+                _notice(
+                    "A claim about the default run could not be checked in yours "
+                    f"(`{type(error).__name__}: {error}`)."
+                )
 
     def compares_with_paper(self) -> bool:
         """Tell whether to compare with the paper, and show a notice if not.

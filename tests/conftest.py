@@ -20,6 +20,25 @@ SHARED = os.environ.get("FRD_TEST_DATA") and Path(os.environ["FRD_TEST_DATA"]).r
 
 
 @pytest.fixture
+def shown(monkeypatch):
+    """The text of the tables and notices that a `Report` shows."""
+    texts = []
+
+    def display(output):
+        if isinstance(output.data, str):
+            texts.append(output.data)
+
+    monkeypatch.setattr("frd.report.display", display)
+    return texts
+
+
+@pytest.fixture
+def as_reader(monkeypatch):
+    """Let a failed claim be a notice, as it is outside make."""
+    monkeypatch.delenv("FRD_STRICT_CLAIMS", raising=False)
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(0)
 

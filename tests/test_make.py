@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from frd.report import STRICT
+
 ROOT = Path(__file__).parent.parent
 pytestmark = pytest.mark.slow
 #: It links the checkout into the environment, as `pip install -e .` does.
@@ -47,7 +49,7 @@ def environment(path, pip=True):
 
 
 def make(folder, *words, **variables):
-    inherited = ("CONDA", "MAKE", "MFLAGS", "PYTHON", "PINS")
+    inherited = ("CONDA", "FRD_", "MAKE", "MFLAGS", "PYTHON", "PINS")
     env = {k: v for k, v in os.environ.items() if not k.startswith(inherited)}
     env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
     options = {"cwd": folder, "env": env | variables, "capture_output": True}
@@ -64,6 +66,17 @@ def test_a_readers_environment_is_used_and_installed_once(checkout):
     assert "reproduce . 00_overview" in make(checkout, "figures").stdout
     assert make(checkout, "figures").stdout == ""
     assert len(installs(checkout)) == 1 and (checkout / ".venv/mine.txt").exists()
+
+
+@pytest.mark.parametrize(
+    "target, module", [("figures", "frd/__main__.py"), ("test", "pytest.py")]
+)
+def test_make_turns_failed_claims_into_errors(checkout, target, module):
+    environment(checkout / ".venv")
+    (checkout / module).write_text(
+        f"import os, sys; sys.exit('strict: ' + os.environ[{STRICT!r}])"
+    )
+    assert "strict: 1" in make(checkout, "--assume-old=lint", target).stderr
 
 
 def of_another_python(env):
