@@ -146,19 +146,37 @@ class Report:
             content = _rendered(figure, format, 200 if pdf else 120)
             self._write(f"{self.name[:2]}_{name}.{format}", content)
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """Show a table, with floats to three significant digits.
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[object]] | Mapping[Any, Any],
+        format: str = "#.3g",
+        paper: Sequence[object] = (),
+    ) -> None:
+        """Show a table.
 
         Parameters
         ----------
         header : sequence of str
             The names of the columns.
-        rows : iterable of sequences
-            The cells.
+        rows : iterable of sequences, or dict
+            The cells. Each item of a dictionary is a row: its key, and then its value.
+            A tuple, list, array or inner dictionary fills several cells. The inner
+            dictionaries are aligned by their keys, and a missing entry is a dash.
+        format : str
+            The format of floats. By default they have three significant digits.
+        paper : sequence, optional
+            The paper's values for the last columns. They make a last row, in italics,
+            if all `parameters` have their defaults.
         """
-        lines = [header, ["---"] * len(header), *rows]
+        lines = [header, ["---"] * len(header)]
+        lines += _rows_of(rows) if isinstance(rows, Mapping) else rows
+        if len(paper) and self.compares_with_paper():
+            blanks = [""] * (len(header) - len(paper) - 1)
+            lines.append(["*the paper*", *blanks, *(f"*{x}*" for x in paper)])
         cells = [
-            [f"{x:#.3g}" if isinstance(x, float) else str(x) for x in r] for r in lines
+            [f"{x:{format}}" if isinstance(x, float) else str(x) for x in line]
+            for line in lines
         ]
         display(Markdown("\n".join(f"| {' | '.join(row)} |" for row in cells)))
 
@@ -209,6 +227,24 @@ def messages() -> Iterator[None]:
 
 def _notice(text: str) -> None:
     display(Markdown(f"> ⚠️ {text}"))
+
+
+def _rows_of(results: Mapping[Any, Any]) -> list[list[object]]:
+    """Return a row of cells for each item of a dictionary."""
+    inner = [value for value in results.values() if isinstance(value, Mapping)]
+    columns = dict.fromkeys(key for value in inner for key in value)
+    rows = []
+    for key, value in results.items():
+        if isinstance(value, Mapping):
+            value = [value.get(column, "–") for column in columns]
+        rows.append(_cells(key) + _cells(value))
+    return rows
+
+
+def _cells(value: Any) -> list[object]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _plain(value: Any) -> Any:

@@ -1,4 +1,7 @@
+from collections import namedtuple
+
 import matplotlib as mpl
+import numpy as np
 import pytest
 
 from frd.report import STRICT, Report
@@ -33,3 +36,26 @@ def test_claims_bind_only_the_default_parameters(report, shown, monkeypatch):
     with report.claims():
         assert {8: 0.1}[40] < 0.2
     assert "could not be checked" in shown[-1] and "KeyError: 40" in shown[-1]
+
+
+@pytest.mark.parametrize(
+    "rows, lines",
+    [
+        ([["a", 1, 0.5]], ["| a | 1 | 0.500 |"]),
+        ({("a", 1): np.float64(0.5)}, ["| a | 1 | 0.500 |"]),
+        ({"a": namedtuple("Pair", "N error")(1, 0.5)}, ["| a | 1 | 0.500 |"]),
+        ({"a": np.array([1, 0.5])}, ["| a | 1.00 | 0.500 |"]),
+        ({"a": {8: 1}, "b": {9: 3, 8: 2}}, ["| a | 1 | – |", "| b | 2 | 3 |"]),
+    ],
+)
+def test_a_table_takes_rows_or_a_dictionary(report, shown, rows, lines):
+    report.table(["x", "y", "z"], rows)
+    assert shown[0].splitlines()[2:] == lines
+
+
+def test_the_papers_row_needs_the_default_parameters(report, shown):
+    report.table(["x", "y", "z"], {"a": [1, 0.5]}, ".0%", paper=[0.023])
+    assert shown[0].endswith("| a | 1 | 50% |\n| *the paper* |  | *0.023* |")
+    report.parameters({"N": 8}, N=40)
+    report.table(["x", "y", "z"], {"a": [1, 0.5]}, paper=[0.023])
+    assert "skipped" in shown[-2] and "0.023" not in shown[-1]
