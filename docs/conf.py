@@ -68,6 +68,21 @@ def add_navigation(app: Any, name: str, source: list[str]) -> None:
     source[0] += NAVIGATION
 
 
+def fold_checks(app: Any, name: str, source: list[str]) -> None:
+    """Fold the cells with the tag `check`, under a label of their own."""
+    if not name.startswith("notebooks/"):
+        return
+    notebook = json.loads(source[0])
+    labels = {
+        "code_prompt_show": "Show the check",
+        "code_prompt_hide": "Hide the check",
+    }
+    for cell in notebook["cells"]:
+        if "check" in cell["metadata"].get("tags", []):
+            cell["metadata"] |= {"tags": ["check", "hide-input"], "mystnb": labels}
+    source[0] = json.dumps(notebook)
+
+
 def describe_figures(app: Any, tree: nodes.document) -> None:
     """Give each figure the alternative text that its notebook holds."""
     path = Path(tree["source"])
@@ -100,6 +115,7 @@ def add_index(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     """Register the hooks."""
     app.connect("source-read", add_navigation)
+    app.connect("source-read", fold_checks)
     app.connect("doctree-read", describe_figures)
     app.connect("missing-reference", link_short_name)
     app.connect("build-finished", add_index)

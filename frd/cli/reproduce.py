@@ -190,6 +190,8 @@ def _tidy(cells: list[Any], values: dict[str, Any]) -> list[Any]:
         }
         if _tagged(cell, "hide-cell"):  # a solution: fold it in JupyterLab too
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
+        if _tagged(cell, "check"):  # its only outputs are notices, which must show
+            cell.metadata["jupyter"] = {"source_hidden": True}
         if _tagged(cell, "injected-parameters"):
             cell.id = "injected-parameters"
             cell.source = "\n".join(f"{k} = {v!r}" for k, v in values.items())
