@@ -169,7 +169,7 @@ class Report:
             The paper's values for the last columns. They make a last row, in italics,
             if all `parameters` have their defaults.
         """
-        lines = [header, ["---"] * len(header)]
+        lines: list[Sequence[object]] = [header, ["---"] * len(header)]
         lines += _rows_of(rows) if isinstance(rows, Mapping) else rows
         if len(paper) and self.compares_with_paper():
             blanks = [""] * (len(header) - len(paper) - 1)
@@ -211,6 +211,24 @@ class Report:
             Path(self.folder).mkdir(parents=True, exist_ok=True)
             with replacing(Path(self.folder, name)) as draft:
                 draft.write_bytes(content)
+
+
+def find_file(name: str | Path) -> Path:
+    """Return the file that a notebook's parameter names.
+
+    JupyterLab runs a notebook in its own folder. If that is ``notebooks``, the name may
+    also start from the folder above, the root of the repository.
+    """
+    path, here = Path(name).expanduser(), Path.cwd()
+    folders = [here, here.parent] if here.name == "notebooks" else [here]
+    places = dict.fromkeys(folder / path for folder in folders)
+    for place in places:
+        if place.exists():
+            return place
+    raise ValueError(
+        f"There is no file {' or '.join(map(str, places))}. Move it there, or give its "
+        "full path."
+    )
 
 
 @contextmanager
