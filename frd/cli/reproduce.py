@@ -131,6 +131,7 @@ def _run(
         if not (target.exists() and target.samefile(path)):
             notebook.metadata["frd_checksum"] = checksum
         notebook.cells = _tidy(cells, values)
+        _rename_in_outputs(notebook.cells, figures, folder / "figures")
         for file in sorted(filter(Path.is_file, figures.rglob("*"))):
             copy = folder / "figures" / file.relative_to(figures)
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -208,6 +209,14 @@ def _tidy(cells: list[Any], values: dict[str, Any]) -> list[Any]:
                 outputs.append(output)
         cell.outputs = outputs
     return cells
+
+
+def _rename_in_outputs(cells: list[Any], draft: Path, folder: Path) -> None:
+    """Where a notebook printed `output_dir`, name the folder that gets the files."""
+    for cell in cells:
+        for output in cell.get("outputs", []):
+            if output.output_type == "stream":
+                output.text = output.text.replace(str(draft), str(folder))
 
 
 def _checksum(notebook: Any) -> str:

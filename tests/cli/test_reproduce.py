@@ -76,6 +76,11 @@ def test_misspelt_names_are_refused_before_anything_is_written(run, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_printed_output_dir_is_the_folder_that_gets_the_files(run, tmp_path):
+    toy(tmp_path, "", "print('Saved in', output_dir)")
+    assert f"Saved in {tmp_path / 'out/figures'}" in run()["00_toy.ipynb"]
+
+
 def test_a_killed_kernel_is_reported(run):
     with pytest.raises(ValueError, match="Kernel died.*unchanged"):
         run(["size", "9"])
