@@ -95,7 +95,7 @@ def test_12_takes_the_frames_that_it_suggests(shown, start):
 @pytest.fixture(scope="module")
 def methods():
     """Notebook 14 at a low degree, up to its solvers."""
-    return cells.run("14", until="def total_variation", lmax=20)
+    return cells.run("14", until="def total_variation", lmax=20, draws=1)
 
 
 def test_14_scores_a_solver_that_updates_in_place(methods):
@@ -112,7 +112,7 @@ def test_14_scores_a_solver_that_updates_in_place(methods):
     updated = methods["score"](lambda g: landweber(g, in_place=True))
     for problem, result in updated.items():
         assert result.error == copied[problem].error
-        assert np.array_equal(result.c, copied[problem].c)
+        assert np.array_equal(result.typical.c, copied[problem].typical.c)
 
 
 def test_14_scores_a_solver_that_returns_one_result(methods):
