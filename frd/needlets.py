@@ -7,7 +7,9 @@ The needlet of band j at the point x is
 Let x run through a quadrature rule, and scale each by the root of its weight. Then the
 Ψ_k are a tight frame. Start the construction from the *ridges* f_k = (RL)⁻¹Ψ_k, a frame
 with the bounds π/2 and 2. Then e_k = RL f_k = Ψ_k is its own dual, and f = Σ <Lg, f_k>
-Ψ_k. Needlets are due to Narcowich, Petrushev and Ward (2006).
+Ψ_k. Needlets are due to Narcowich, Petrushev and Ward (2006). Theirs have a smooth
+window. Ours has kinks, and its last band is cut off, so their bounds on the decay of a
+needlet do not apply.
 """
 
 from collections.abc import Sequence
