@@ -19,7 +19,8 @@ class Convolution:
     """An operator A that multiplies the harmonics of degree l by a real number λ_l.
 
     The paper's theorem holds for A if ``|μ_l| = |λ_l| (l + 1/2)^order`` stays between
-    two positive bounds. Its operator L then multiplies by ``(l + 1/2)^order``.
+    two positive bounds. Its operator L then multiplies by ``(l + 1/2)^order``,
+    and the starting frame must lie in the Sobolev space of that order.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The paper's theorem, for any starting frame: dense, and with no fast path."""
+"""The theorem of Hubmer and Ramlau (2021) that the paper uses, by dense matrices."""
 
 from collections.abc import Callable
 
@@ -33,6 +33,9 @@ class Decomposition:
     polynomials of its parity up to the degree `lmax`. Each f_k is projected onto that
     space by quadrature, on grids that are refined until two agree. If they never do, as
     for functions with jumps, a warning gives the accuracy reached.
+
+    The theorem, by Hubmer and Ramlau (2021), asks that each L f_k exists. That is not
+    checked, since it holds for every projection.
 
     Parameters
     ----------
