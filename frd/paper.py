@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks, filters
 from .frame import Frame
-from .sphere import harmonics
 from .sphere.nodes import Nodes, quadrature_rule
 from .summed import SummedFrame
 
@@ -53,13 +52,14 @@ def series(
 
     Examples
     --------
+    >>> from frd import harmonics
     >>> nodes = Nodes.gauss(4)
     >>> g = nodes.xyz[:, 2] ** 2  # the transform of 1 - 2z²
     >>> c = series(nodes, g, N=200, lmax=4)
     >>> harmonics.synthesis(c, [0, 0, 1]).real.round(3)
     np.float64(-1.0)
     """
-    g_hat = _coefficients(quadrature_rule(nodes, lmax), g, lmax)
+    g_hat = quadrature_rule(nodes, lmax).analysis(g, lmax)
     frame = Frame(N, lmax)
     a = frame.products(_U(g_hat, alpha, filter))  # a = <L U g, b>
     return frame.synthesis(a, dual="closed")  # Σ a ẽ, with ẽ = (RL)⁻¹ b
@@ -90,7 +90,7 @@ def procedure(
         The harmonic coefficients ``c[l, m]`` of f.
     """
     nodes = quadrature_rule(nodes, lmax)
-    g_hat = _coefficients(nodes, g, lmax)
+    g_hat = nodes.analysis(g, lmax)
     filtered = _U(g_hat, alpha, filter)
     frame = summed_frame(nodes, checks.integer(N, "N", 1, checks.MAX_N), lmax)
     a = frame.analysis(filtered)  # a = <L U g, b>
@@ -112,16 +112,6 @@ def summed_frame(nodes: Nodes, N: int, lmax: int, /) -> SummedFrame:
         ``summed_frame.cache_clear()`` frees its memory.
     """
     return SummedFrame(nodes, N, lmax)
-
-
-def _coefficients(nodes: Nodes, g: ArrayLike, lmax: int) -> NDArray:
-    """Return the <g, Y_l^m> of each data set, by quadrature."""
-    g = checks.numbers(g, "g")
-    if g.shape[-1:] != (len(nodes),) or not g.size:
-        raise ValueError(f"g must have shape (..., {len(nodes)}), not {g.shape}.")
-    sets = g.reshape(-1, len(nodes))
-    c = [harmonics.analysis(nodes.weights * each, nodes.xyz, lmax) for each in sets]
-    return np.reshape(c, g.shape[:-1] + c[0].shape)
 
 
 def _U(c: NDArray, alpha: float, filter: str | filters.Filter) -> NDArray:

@@ -24,6 +24,13 @@ BELOW_CHANCE = 0.05
 #: evenly spread, such as a spiral, they are small too, but grow smoothly.
 MIN_JUMP = 100
 
+_FIT_INSTEAD = (
+    "On other nodes, fit an even function with scipy.sparse.linalg.lsqr: "
+    "frd.linear.to_harmonics(lsqr(frd.linear.values(nodes.xyz, lmax), values)[0]). "
+    "That needs well over (lmax + 1)(lmax + 2)/2 nodes; notebook 15 shows what to do "
+    "with fewer."
+)
+
 
 class Axes(NamedTuple):
     """The distinct lines through the origin on which nodes lie."""
@@ -112,6 +119,46 @@ class Nodes:
 
     def __repr__(self) -> str:
         return f"Nodes({len(self):,} points, exact to degree {self.degree})"
+
+    def analysis(self, values: ArrayLike, lmax: int) -> NDArray:
+        """Return the harmonic coefficients <f, Y_l^m>, by quadrature.
+
+        Parameters
+        ----------
+        values : array, shape (..., M)
+            Functions at the nodes.
+        lmax : int
+            The highest harmonic degree.
+
+        Returns
+        -------
+        array, shape (..., lmax + 1, 2 lmax + 1)
+            The coefficients ``c[l, m]``, for `frd.harmonics.synthesis`.
+
+        Raises
+        ------
+        ValueError
+            If the nodes are not a quadrature rule of the degree 2 `lmax`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import frd
+        >>> nodes = frd.Nodes.gauss(4)
+        >>> c = nodes.analysis(np.ones(len(nodes)), lmax=2)
+        >>> print(f"{c[0, 0].real ** 2 / np.pi:.6f}")  # the squared norm of 1 is 4π
+        4.000000
+        """
+        _check_rule(self, lmax, _FIT_INSTEAD)
+        values = checks.numbers(values, "values")
+        if values.shape[-1:] != (len(self),) or not values.size:
+            raise ValueError(
+                f"Give a value for each node, in the shape (..., {len(self)}), not "
+                f"{values.shape}."
+            )
+        rows = values.reshape(-1, len(self))
+        c = [harmonics.analysis(self.weights * row, self.xyz, lmax) for row in rows]
+        return np.reshape(c, values.shape[:-1] + c[0].shape)
 
     def norm(self, values: ArrayLike) -> NDArray:
         """Return the L² norm by quadrature: the root of ``Σ weights |values|²``.
@@ -203,11 +250,14 @@ class Nodes:
 def quadrature_rule(nodes: Nodes | ArrayLike, lmax: int) -> Nodes:
     """Return the nodes, if their sums give harmonic coefficients up to `lmax`."""
     nodes = nodes if isinstance(nodes, Nodes) else Nodes(nodes)
+    _check_rule(nodes, lmax, 'frd.Solver(nodes, N, method="paper") takes any nodes.')
+    return nodes
+
+
+def _check_rule(nodes: Nodes, lmax: int, remedy: str) -> None:
     if nodes.degree < 2 * checks.integer(lmax, "lmax", 0, checks.MAX_DEGREE):
         lower = f", or lower lmax to {nodes.degree // 2}" if nodes.degree > 3 else ""
         raise ValueError(
             f"The sums need a quadrature rule of degree {2 * lmax}, and these nodes "
-            f"have the degree {nodes.degree}. Use Nodes.gauss({lmax}){lower}. "
-            'frd.Solver(nodes, N, method="paper") takes any nodes.'
+            f"have the degree {nodes.degree}. Use Nodes.gauss({lmax}){lower}. {remedy}"
         )
-    return nodes

@@ -1,7 +1,10 @@
+import re
+
 import literal
 import numpy as np
 import pytest
-from scipy.special import sph_legendre_p_all
+from scipy.sparse.linalg import lsqr
+from scipy.special import sph_harm_y, sph_legendre_p_all
 
 import frd
 from frd.sphere.designs import antipodal_design
@@ -67,3 +70,27 @@ def test_bad_nodes_are_refused(xyz, weights, message):
 @pytest.mark.parametrize("count", [5000, 20_000, 100_000])
 def test_a_fine_spiral_is_no_rule(count):
     assert frd.Nodes(frd.sphere.fibonacci(count)).degree == 0
+
+
+def test_analysis_finds_the_coefficients_of_several_functions():
+    nodes = frd.Nodes.gauss(6)
+    azimuth, colatitude = frd.sphere.to_angles(nodes.xyz)
+    c = nodes.analysis([sph_harm_y(5, -3, colatitude, azimuth), nodes.xyz[:, 2]], 6)
+    expected = np.zeros((2, 7, 13))
+    expected[0, 5, -3], expected[1, 1, 0] = 1, np.sqrt(4 * np.pi / 3)
+    assert np.allclose(c, expected)
+    with pytest.raises(ValueError, match=r"Nodes.gauss\(7\), or lower lmax to 6"):
+        nodes.analysis(nodes.xyz[:, 2], 7)
+    with pytest.raises(ValueError, match="a value for each node"):
+        nodes.analysis([1, 2], 6)
+
+
+def test_analysis_refuses_scattered_nodes_with_a_remedy_that_works(rng):
+    nodes = frd.Nodes(literal.scattered(40, rng))
+    values = np.ones(40)
+    with pytest.raises(ValueError, match="quadrature rule of degree 8") as refusal:
+        nodes.analysis(values, 4)
+    remedy = re.search(r"frd\.linear\.to_harmonics.*\[0\]\)", str(refusal.value))[0]
+    names = {"frd": frd, "lsqr": lsqr, "nodes": nodes, "values": values, "lmax": 4}
+    c = eval(remedy, names)
+    assert np.allclose(frd.harmonics.synthesis(c, np.eye(3)), 1, atol=1e-4)
