@@ -83,9 +83,7 @@ class Convolution:
             If an eigenvalue is zero.
         """
         ell = self.degrees(lmax)
-        values = checks.numbers(self.eigenvalue(ell.copy()), "eigenvalue(l)", real=True)
-        if values.shape != ell.shape or not np.isfinite(values).all():
-            raise ValueError("eigenvalue(l) must give a finite number for each degree.")
+        values = checked_eigenvalues(self, lmax)
         is_zero = np.abs(values) <= ZERO_TOLERANCE * np.abs(values).max()
         if is_zero.any():
             raise ValueError(
@@ -109,6 +107,15 @@ class Convolution:
         """
         size = np.abs(self.mu(lmax))
         return float(size.min()), float(size.max())
+
+
+def checked_eigenvalues(operator: Convolution, lmax: int) -> NDArray:
+    """Return the λ_l of the operator's degrees up to `lmax`."""
+    ell = operator.degrees(lmax)
+    values = checks.numbers(operator.eigenvalue(ell.copy()), "eigenvalue(l)", real=True)
+    if values.shape != ell.shape or not np.isfinite(values).all():
+        raise ValueError("eigenvalue(l) must give a finite number for each degree.")
+    return values
 
 
 def _cosine(ell: NDArray) -> NDArray:

@@ -14,8 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from . import checks
-from .operators import eigenvalue
+from .convolutions import FUNK_RADON, Convolution, checked_eigenvalues
+from .sphere import harmonics
 from .sphere.real import RealHarmonics
+
+#: An odd or imaginary part above this share of the coefficients is more than rounding.
+_TOLERANCE = 1e-6
 
 
 def degrees(lmax: int) -> NDArray:
@@ -51,13 +55,18 @@ def values(xyz: ArrayLike, lmax: int) -> LinearOperator:
     return _operator(RealHarmonics(xyz, degrees(lmax)))
 
 
-def transform(xyz: ArrayLike, lmax: int) -> LinearOperator:
+def transform(
+    xyz: ArrayLike, lmax: int, operator: Convolution = FUNK_RADON
+) -> LinearOperator:
     """Return the operator from the coefficients of f to the values of Rf.
 
     Parameters
     ----------
     xyz, lmax
         As for `values`.
+    operator : frd.convolutions.Convolution
+        Another transform in the place of R, such as ``COSINE``. Its parity must be
+        even.
 
     Returns
     -------
@@ -69,8 +78,16 @@ def transform(xyz: ArrayLike, lmax: int) -> LinearOperator:
     >>> R @ np.array([np.sqrt(4 * np.pi), 0, 0, 0, 0, 0])  # the constant 1
     array([1., 1., 1.])
     """
+    if not isinstance(operator, Convolution):
+        raise ValueError("operator must be a frd.convolutions.Convolution.")
+    if operator.parity != "even":
+        raise ValueError(
+            f"frd.linear holds even functions only, and this operator has the parity "
+            f'"{operator.parity}". frd.Decomposition takes any parity.'
+        )
     ell = degrees(lmax)
-    return _operator(RealHarmonics(xyz, ell, factors=eigenvalue(ell)))
+    factors = checked_eigenvalues(operator, lmax)[ell // 2]
+    return _operator(RealHarmonics(xyz, ell, factors))
 
 
 def gradient(xyz: ArrayLike, lmax: int) -> LinearOperator:
@@ -87,6 +104,86 @@ def gradient(xyz: ArrayLike, lmax: int) -> LinearOperator:
         It gives the M components ∂f/∂θ, and then the M components (∂f/∂λ) / sin θ.
     """
     return _operator(RealHarmonics(xyz, degrees(lmax), gradient=True))
+
+
+def from_harmonics(c: ArrayLike) -> NDArray:
+    """Convert the coefficients ``c[l, m]`` of a real even function to a real vector.
+
+    Parameters
+    ----------
+    c : array, shape (..., lmax + 1, 2 lmax + 1)
+        Coefficients as in `frd.harmonics`, `Frame` and `Decomposition`.
+
+    Returns
+    -------
+    array, shape (..., K)
+        The coefficients on which the operators of this module act.
+
+    Raises
+    ------
+    ValueError
+        If the function is not real, or not even.
+
+    Examples
+    --------
+    >>> import frd
+    >>> nodes = frd.Nodes.gauss(2)
+    >>> c = nodes.analysis(nodes.xyz[:, 2] ** 2, lmax=2)
+    >>> frd.linear.values([[0, 0.6, 0.8]], 2) @ frd.linear.from_harmonics(c)
+    array([0.64])
+    """
+    c = checks.numbers(c, "c")
+    ell, m = _indices(len(harmonics.degrees(c, batch=True)) - 1)
+    positive, negative = c[..., ell, abs(m)], c[..., ell, -abs(m)]
+    rounding = _TOLERANCE * np.abs(c).max(axis=(-2, -1))[..., None]
+    if (np.abs(c[..., 1::2, :]).max(axis=-2, initial=0) > rounding).any():
+        raise ValueError(
+            "The function is not even, and frd.linear holds even functions only. To "
+            "keep its even part, set c[..., 1::2, :] = 0."
+        )
+    if (np.abs(positive - (-1.0) ** m * negative.conj()) > rounding).any():
+        raise ValueError(
+            "The function is not real, since c[l, -m] is not (-1)^m conj(c[l, m]). "
+            "Find the coefficients of its real and imaginary values one by one."
+        )
+    parts = np.where(m < 0, -positive.imag, positive.real)  # m < 0 holds the sines
+    return parts * np.where(m == 0, 1, np.sqrt(2))
+
+
+def to_harmonics(vector: ArrayLike) -> NDArray:
+    """Convert a vector of this module to coefficients ``c[l, m]``.
+
+    Parameters
+    ----------
+    vector : array, shape (..., K)
+        The coefficients on which the operators of this module act.
+
+    Returns
+    -------
+    array, shape (..., lmax + 1, 2 lmax + 1)
+        Coefficients as in `frd.harmonics`, up to the even lmax that gives K.
+    """
+    vector = checks.numbers(vector, "vector", real=True)
+    count = vector.shape[-1] if vector.ndim else 0
+    lmax = max(round((np.sqrt(8 * count + 1) - 3) / 2), 0)
+    ell, m = _indices(lmax)
+    if len(ell) != count or not np.isfinite(vector).all():
+        raise ValueError(
+            "Give (lmax + 1)(lmax + 2)/2 finite coefficients for an even lmax, such as "
+            f"1, 6 or 15, along the last axis. The shape is {vector.shape}."
+        )
+    at_order_0 = np.arange(count) - m
+    cosine, sine = vector[..., at_order_0 + abs(m)], vector[..., at_order_0 - abs(m)]
+    terms = np.where(m == 0, cosine, (cosine - 1j * np.sign(m) * sine) / np.sqrt(2))
+    c = np.zeros(vector.shape[:-1] + harmonics.zeros(lmax).shape, complex)
+    c[..., ell, m] = terms * np.where(m < 0, (-1.0) ** m, 1)
+    return c
+
+
+def _indices(lmax: int) -> tuple[NDArray, NDArray]:
+    """Return the degree and the order of each coefficient."""
+    ell = degrees(lmax)
+    return ell, np.arange(len(ell)) - ell * (ell + 1) // 2
 
 
 def _operator(basis: RealHarmonics) -> LinearOperator:

@@ -4,6 +4,7 @@ import pytest
 
 import frd
 from frd import linear
+from frd.convolutions import COSINE, HEMISPHERICAL, Convolution
 from frd.sphere.points import tangents
 
 POLES = [[0, 0, 1], [0, 0, -1]]
@@ -36,3 +37,49 @@ def test_bad_input_is_refused():
         linear.values(np.ones((4, 3)), 4)
     with pytest.raises(ValueError, match="lmax must be a whole number"):
         linear.gradient(np.eye(3), 4.5)
+
+
+def test_the_cosine_transform_of_a_density_is_its_closed_form(rng):
+    B, grid = np.array([1, 0.8, 0.7]), frd.Nodes.gauss(60)
+    density = 2 / (B.prod() * np.linalg.norm(grid.xyz / B, axis=1) ** 4)
+    c = linear.from_harmonics(grid.analysis(density, 40))
+    xyz = literal.scattered(50, rng)
+    A = linear.transform(xyz, 40, operator=COSINE)
+    assert np.allclose(A @ c, np.linalg.norm(B * xyz, axis=1), 0, 1e-10)
+
+
+def test_only_even_convolutions_are_taken():
+    with pytest.raises(ValueError, match='the parity "odd"'):
+        linear.transform(np.eye(3), 4, HEMISPHERICAL)
+    with pytest.raises(ValueError, match="must be a frd.convolutions.Convolution"):
+        linear.transform(np.eye(3), 4, "cosine")
+    only_mean = Convolution(lambda ell: 1.0 * (ell == 0), 0, "even")  # not invertible
+    assert np.allclose(linear.transform(POLES, 2, only_mean) @ np.arange(6), 0)
+
+
+@pytest.mark.parametrize("lmax", [0, 2, 10])
+def test_both_kinds_of_coefficients_describe_one_function(lmax, rng):
+    vectors, xyz = (
+        rng.normal(size=(2, len(linear.degrees(lmax)))),
+        literal.scattered(9, rng),
+    )
+    c = linear.to_harmonics(vectors)
+    values = frd.harmonics.synthesis(c[1], xyz)
+    assert np.allclose(values, linear.values(xyz, lmax) @ vectors[1])
+    assert np.allclose(linear.from_harmonics(c), vectors)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_no_part_of_a_function_is_dropped_silently(scale):
+    grid = frd.Nodes.gauss(3)
+    x, y, z = grid.xyz.T
+    with pytest.raises(ValueError, match="not real"):
+        linear.from_harmonics(grid.analysis(scale * (1 + 1j * x * y), 3))
+    c = grid.analysis(scale * (1 + z), 3)
+    with pytest.raises(ValueError, match=r"not even.*c\[..., 1::2, :\] = 0"):
+        linear.from_harmonics(c)
+    c[..., 1::2, :] = 0
+    assert np.allclose(linear.values(POLES, 3) @ linear.from_harmonics(c) / scale, 1)
+    for wrong in np.ones(3), np.ones(7), [np.nan], 1.0, []:
+        with pytest.raises(ValueError, match="finite coefficients for an even lmax"):
+            linear.to_harmonics(wrong)
