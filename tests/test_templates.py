@@ -141,3 +141,19 @@ def test_15_takes_the_operator_that_it_suggests(shown):
     notebook = cells.run("15", edits, until="def expansion")
     assert notebook["inversions"]["60° circles"].error < 1e-5
     assert not failed_claims(shown)
+
+
+@pytest.mark.parametrize("number, rule", [("12", "60"), ("15", "lmax + 12")])
+def test_the_templates_refuse_nodes_that_are_no_rule(shown, number, rule):
+    edits = {f"frd.Nodes.gauss({rule})": "frd.Nodes(frd.sphere.fibonacci(80)[:40])"}
+    with pytest.raises(ValueError, match="quadrature rule.*frd.linear.values"):
+        cells.run(number, edits, lmax=4)
+
+
+def test_16_takes_another_weight(shown):
+    weight = "np.array([[2, 1, 0], [1, 3, 1], [0, 1, 9]])"
+    edits = {"D = np.diag([1.0, 2.0, 4.0])": f"D = {weight}"}
+    notebook = cells.run("16", edits, "noisy_without_weight", lmax=21, max_degree=25)
+    assert np.allclose(notebook["by_matrix"], notebook["by_quadrature"])
+    ignored, _, by_theorem = notebook["exact_errors"].values()
+    assert by_theorem < 0.07 < 0.3 < ignored
