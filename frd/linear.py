@@ -134,7 +134,8 @@ def from_harmonics(c: ArrayLike) -> NDArray:
     """
     c = checks.numbers(c, "c")
     ell, m = _indices(len(harmonics.degrees(c, batch=True)) - 1)
-    positive, negative = c[..., ell, abs(m)], c[..., ell, -abs(m)]
+    order: NDArray = abs(m)
+    positive, negative = c[..., ell, order], c[..., ell, -order]
     rounding = _TOLERANCE * np.abs(c).max(axis=(-2, -1))[..., None]
     if (np.abs(c[..., 1::2, :]).max(axis=-2, initial=0) > rounding).any():
         raise ValueError(
@@ -173,7 +174,8 @@ def to_harmonics(vector: ArrayLike) -> NDArray:
             f"1, 6 or 15, along the last axis. The shape is {vector.shape}."
         )
     at_order_0 = np.arange(count) - m
-    cosine, sine = vector[..., at_order_0 + abs(m)], vector[..., at_order_0 - abs(m)]
+    cosine = vector.take(at_order_0 + abs(m), axis=-1)
+    sine = vector.take(at_order_0 - abs(m), axis=-1)
     terms = np.where(m == 0, cosine, (cosine - 1j * np.sign(m) * sine) / np.sqrt(2))
     c = np.zeros(vector.shape[:-1] + harmonics.zeros(lmax).shape, complex)
     c[..., ell, m] = terms * np.where(m < 0, (-1.0) ** m, 1)
