@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from importlib.util import find_spec
 from numbers import Integral, Real
 from sys import _getframe
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -57,15 +58,40 @@ def one_of(value: object, name: str, known: Collection[str]) -> str:
     return value
 
 
-def numbers(values: ArrayLike, name: str, real: bool = False) -> NDArray:
-    """Return `values` as an array of numbers, without copying an array."""
-    if _has_masked(values):
-        raise ValueError(f"{name} has masked entries; leave those samples out.")
-    array = np.asarray(values)
+def numbers(
+    values: ArrayLike, name: str, real: bool = False, unit: object = None
+) -> NDArray:
+    """Return `values` as a plain array of numbers, without copying an array.
+
+    If they have a physical unit, as in astropy or pint, they are converted to `unit`.
+    By default they stay in their own.
+    """
+    refuse_masked(values, name)
+    array = np.asarray(values if unit is None else _converted(values, unit, name))
+    if array.dtype == object:  # as from the nullable columns of pandas
+        if not all(isinstance(item, Real) for item in array.flat):
+            raise ValueError(
+                f"{name} must hold numbers, but has missing values or other objects. "
+                "Leave those samples out."
+            )
+        array = array.astype(float)
     if array.dtype.kind not in ("biuf" if real else "biufc"):
         kind = "real numbers" if real else "numbers"
         raise ValueError(f"{name} must hold {kind}, not {array.dtype}.")
     return array
+
+
+def refuse_masked(values: object, name: str) -> None:
+    """Refuse an array with masked entries, whose hidden values NumPy would use."""
+    if _has_masked(values):
+        raise ValueError(f"{name} has masked entries; leave those samples out.")
+
+
+def unit_of(values: object) -> object:
+    """Return the unit of an astropy or pint quantity, and None for anything else."""
+    if not hasattr(type(values), "to"):
+        return None
+    return getattr(values, "unit", getattr(values, "units", None))
 
 
 class OutlierWarning(UserWarning):
@@ -88,6 +114,22 @@ def extra(name: str, *modules: str) -> None:
                 f"This needs {module}, from the extra '{name}'. In a clone of the "
                 f'repository, run: pip install ".[{name}]"'
             )
+
+
+def _converted(values: Any, unit: object, name: str) -> Any:
+    """Convert a quantity, or those in a list, to plain numbers in another unit."""
+    if isinstance(values, list | tuple):
+        return [_converted(item, unit, name) for item in values]
+    if (own := unit_of(values)) is None:
+        return values
+    try:
+        converted = values.to(unit)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} has the unit {own}, which does not convert to "
+            f"{str(unit) or 'plain numbers'}. Convert it yourself, and pass its values."
+        ) from None
+    return getattr(converted, "magnitude", converted)
 
 
 def _has_masked(values: object) -> bool:

@@ -306,8 +306,9 @@ def _image(panel: Panel, projection: str, fine: bool) -> NDArray:
     if callable(panel.data):
         return sample(panel.data, projection, fine)
     xyz, values = panel.data
+    values = np.asarray(np.ma.filled(np.ma.asarray(values) * 1.0, np.nan))
     if len(xyz) <= 2000:
-        return np.asarray(values)
+        return values
     tree, reach = KDTree(xyz), max(0.01, 6 / np.sqrt(len(xyz)))
     padded = np.r_[values, np.nan]  # a pixel far from all nodes stays blank
     return sample(

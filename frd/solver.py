@@ -145,7 +145,8 @@ class Solver:
             the factor by which each degree of R⁻¹g is damped.
         noise : float or array of shape (M,), optional
             The standard deviation of the noise, if it is known: in every sample, or
-            in each. An array takes the place of the nodes' weights.
+            in each. An array takes the place of the nodes' weights. For counts, give
+            none. If it has a unit of astropy or pint, it is converted to that of g.
         out : array, optional
             Where to put the values. If it is memory-mapped, the coefficients are kept
             on disk as well.
@@ -161,7 +162,7 @@ class Solver:
             f, with the α and the noise level of each data set.
         """
         batch = Batch(g, len(self.nodes), "g")
-        level, sizes = _checked_noise(noise, len(self.nodes))
+        level, sizes = _checked_noise(noise, len(self.nodes), checks.unit_of(g))
         request = _checked(Request(alpha, filter, level, robust, nonnegative))
         self._refuse_mismatch(request, batch)
         result = Collector(batch, self._selector, out)
@@ -329,12 +330,15 @@ def _checked(request: Request) -> Request:
 
 
 def _checked_noise(
-    noise: ArrayLike | None, count: int
+    noise: ArrayLike | None, count: int, unit: object
 ) -> tuple[float | None, NDArray | None]:
-    """Return the size of the noise, and that of each sample if they differ."""
-    if noise is None or np.ndim(noise) == 0:
-        return None if noise is None else checks.nonnegative(noise, "noise"), None
-    sizes = checks.numbers(noise, "noise", real=True).astype(float)
+    """Return the size of the noise in the `unit` of g, and each one if they differ."""
+    if noise is None:
+        return None, None
+    unit = "" if unit is None else unit  # that of plain numbers
+    sizes = checks.numbers(noise, "noise", real=True, unit=unit).astype(float)
+    if sizes.ndim == 0:
+        return checks.nonnegative(sizes, "noise"), None
     if sizes.shape != (count,):
         raise ValueError(
             f"noise must be one number, or one for each node, shape ({count},), not "
@@ -345,7 +349,9 @@ def _checked_noise(
     if (invalid := np.flatnonzero(~((sizes > 0) & (sizes < np.inf)))).size:
         i = invalid[0]
         raise ValueError(
-            f"noise[{i}] is {sizes[i]:g}, but each must be positive and finite. Give "
-            "an exact sample a small one, and leave out a sample that has none."
+            f"noise[{i}] is {sizes[i]:g}, but each must be positive and finite. If g "
+            "holds counts, give no noise: their square roots would bias f towards 0. "
+            "Otherwise give an exact sample a small noise, and leave out a sample "
+            "whose noise is unknown."
         )
     return float(sizes.max()), sizes

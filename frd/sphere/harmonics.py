@@ -77,6 +77,7 @@ def degrees(c: NDArray, batch: bool = False) -> NDArray:
     array, shape (lmax + 1, 1)
         The degrees from 0 to lmax.
     """
+    checks.refuse_masked(c, "c")
     shape = np.shape(c)[-2:] if batch else np.shape(c)
     if len(shape) != 2 or shape[1] != 2 * shape[0] - 1 or not np.isfinite(c).all():
         raise ValueError(
@@ -156,7 +157,8 @@ def analysis(weighted: NDArray, xyz: NDArray, lmax: int) -> NDArray:
         The sums.
     """
     c, options = zeros(lmax), ducc_options(directions(xyz), lmax)
-    if np.shape(weighted) != (len(xyz),) or not np.isfinite(weighted).all():
+    weighted = checks.numbers(weighted, "weighted")
+    if weighted.shape != (len(xyz),) or not np.isfinite(weighted).all():
         raise ValueError(f"Give one finite value for each of the {len(xyz)} nodes.")
     m, ell = np.triu_indices(lmax + 1)
     for unit, part in (1, weighted.real), (1j, weighted.imag):

@@ -173,7 +173,7 @@ class Nodes:
         array, shape (...)
             Their norms.
         """
-        return np.sqrt(np.abs(values) ** 2 @ self.weights)
+        return np.sqrt(np.abs(checks.numbers(values, "values")) ** 2 @ self.weights)
 
     def error(self, values: ArrayLike, truth: NDArray) -> NDArray:
         """Return the relative error ‖values - truth‖ / ‖truth‖.
@@ -188,7 +188,9 @@ class Nodes:
         array, shape (...)
             The errors, in the L² norm.
         """
-        return self.norm(np.subtract(values, truth)) / self.norm(truth)
+        values = checks.numbers(values, "values", unit=checks.unit_of(truth))
+        truth = checks.numbers(truth, "truth")
+        return self.norm(values - truth) / self.norm(truth)
 
     @cached_property
     def axes(self) -> Axes:

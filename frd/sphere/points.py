@@ -60,7 +60,8 @@ def from_angles(azimuth: ArrayLike, colatitude: ArrayLike) -> NDArray:
     Parameters
     ----------
     azimuth, colatitude : array
-        λ and θ, in radians. They are broadcast against each other.
+        λ and θ, in radians, or as quantities of astropy or pint. They are broadcast
+        against each other.
 
     Returns
     -------
@@ -72,7 +73,10 @@ def from_angles(azimuth: ArrayLike, colatitude: ArrayLike) -> NDArray:
     >>> from_angles(0, np.pi / 2).round(12)
     array([1., 0., 0.])
     """
-    azimuth, colatitude = np.broadcast_arrays(azimuth, colatitude)
+    azimuth, colatitude = np.broadcast_arrays(
+        checks.numbers(azimuth, "azimuth", real=True, unit="radian"),
+        checks.numbers(colatitude, "colatitude", real=True, unit="radian"),
+    )
     sine = np.sin(colatitude)
     parts = np.cos(azimuth) * sine, np.sin(azimuth) * sine, np.cos(colatitude)
     return np.stack(parts, axis=-1)
