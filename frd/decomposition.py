@@ -40,7 +40,7 @@ class Decomposition:
     Parameters
     ----------
     start : function
-        Takes unit vectors (..., 3) to the values (..., K) of the f_k, real or complex.
+        Takes unit vectors (P, 3) to the values (P, K) of the f_k, real or complex.
         K must be at least the number of those polynomials: for R, that is
         (lmax + 1)(lmax + 2)/2.
     lmax : int
@@ -231,7 +231,7 @@ def _warn_of_accuracy(error: float) -> None:
 
 
 def _values(start: Family, xyz: NDArray) -> NDArray:
-    values = checks.numbers(start(xyz), "start(xyz)")
+    values = checks.numbers(start(xyz.copy()), "start(xyz)")
     if values.ndim != 2 or len(values) != len(xyz) or not np.isfinite(values).all():
         raise ValueError(
             f"start must return finite values of the shape ({len(xyz)}, K) for "

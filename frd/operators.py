@@ -11,7 +11,7 @@ from scipy.special import poch
 
 from . import checks
 from .sphere.harmonics import degrees
-from .sphere.points import directions, tangents
+from .sphere.points import directions, evaluate, tangents
 
 
 def eigenvalue(ell: ArrayLike) -> NDArray:
@@ -170,7 +170,7 @@ def circle_mean(
     Parameters
     ----------
     f : function
-        It takes unit vectors of shape (..., 3).
+        It takes unit vectors of shape (P, 3) to P values.
     xyz : array, shape (..., 3)
         The unit normals of the circles.
     points : int
@@ -185,4 +185,4 @@ def circle_mean(
     south, east = tangents(directions(xyz)[..., None, :])
     points = checks.integer(points, "points", 1, checks.MAX_ROWS)
     t = np.arange(points)[:, None] * 2 * np.pi / points
-    return f(np.cos(t) * south + np.sin(t) * east).mean(axis=-1)
+    return evaluate(f, np.cos(t) * south + np.sin(t) * east).mean(axis=-1)

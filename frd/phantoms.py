@@ -3,6 +3,7 @@
 The built-in functions have a transform in closed form. `Function` wraps your own.
 """
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
@@ -17,7 +18,7 @@ from scipy.special import eval_legendre, i0e, roots_legendre
 from . import checks
 from .sphere import harmonics
 from .sphere.circles import converged_means
-from .sphere.points import directions, fibonacci, from_angles
+from .sphere.points import directions, evaluate, fibonacci, from_angles
 
 
 class Phantom(ABC):
@@ -36,7 +37,8 @@ class Phantom(ABC):
     SHAPES: tuple[float, float]
 
     def __init__(self, terms: ArrayLike | None = None) -> None:
-        rows = np.array(self.TERMS if terms is None else terms, float, ndmin=2)
+        terms = checks.numbers(self.TERMS if terms is None else terms, "terms", True)
+        rows = np.array(terms, float, ndmin=2)
         low, high = self.SHAPES
         if rows.shape[1:] != (4,) or not np.isfinite(rows).all():
             raise ValueError("Give finite rows of azimuth, colatitude, shape, height.")
@@ -300,8 +302,7 @@ class Function:
         array, shape (...)
             The values of f.
         """
-        points = directions(xyz)
-        return self._values(points.reshape(-1, 3)).reshape(points.shape[:-1])
+        return self._values(directions(xyz))
 
     def transform(self, xyz: ArrayLike) -> NDArray:
         """Evaluate Rf by quadrature.
@@ -338,16 +339,31 @@ class Function:
         return turned
 
     def _values(self, points: NDArray) -> NDArray:
-        values = checks.numbers(self._f(points @ self._turn), "f(xyz)")
-        if values.shape not in ((len(points),), ()):
+        return self._checked(self._f, points, "f")
+
+    def _checked(self, f: Callable, points: NDArray, name: str) -> NDArray:
+        values = evaluate(f, points @ self._turn, name)
+        if values.shape != points.shape[:-1]:
             raise ValueError(
-                f"f must take points of shape (P, 3) to P values, but for P = "
-                f"{len(points)} it gave the shape {values.shape}. Write xyz[:, 2] for "
-                "z, or wrap a function of one point in np.apply_along_axis."
+                f"{name} must take points of shape (P, 3) to P values, and not to "
+                "several rows of them."
             )
         if not np.isfinite(values).all():
-            raise ValueError("f gave NaN or infinity. Define it on the whole sphere.")
-        return values + np.zeros(len(points))
+            raise ValueError(
+                f"{name} gave NaN or infinity. Define it on the whole sphere."
+            )
+        return np.asarray(values + np.zeros(values.shape))
+
+
+class _KnownTransform(Function):
+    """A user's function that has a method ``transform``. Its attributes stay."""
+
+    def transform(self, xyz: ArrayLike) -> NDArray:
+        own = self.__getattr__("transform")
+        return self._checked(own, directions(xyz), "f.transform")
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_f"), name)
 
 
 #: The names of the built-in functions, for `load`.
@@ -368,12 +384,14 @@ def load(function: str | Callable[[NDArray], ArrayLike]) -> Any:
     ----------
     function : str or callable
         A key of `BUILT_IN`, ``"FILE.py:NAME"``, or the function itself. FILE.py is run
-        as Python code.
+        as Python code, and can import the modules beside it.
 
     Returns
     -------
     callable
-        f, with a method ``transform``. If it has none, it is wrapped in `Function`.
+        f, with a method ``transform``. Your own function is wrapped in `Function`,
+        which uses its ``transform`` if it has one. Both are called with the shape
+        (P, 3).
     """
     if isinstance(function, str) and ":" in function:
         file, name = function.rsplit(":", 1)
@@ -381,17 +399,22 @@ def load(function: str | Callable[[NDArray], ArrayLike]) -> Any:
     elif isinstance(function, str):
         names = [*BUILT_IN, "FILE.py:NAME"]
         return BUILT_IN[checks.one_of(function.lower(), "function", names)]()
-    return function if hasattr(function, "transform") else Function(function)
+    if isinstance(function, Phantom | GaussianField | Function):
+        return function
+    return (_KnownTransform if hasattr(function, "transform") else Function)(function)
 
 
 def _defined_in(file: Path, name: str) -> Callable[[NDArray], ArrayLike]:
-    spec = spec_from_file_location(file.stem, file)
+    spec = spec_from_file_location(f"_frd_loaded_{file.stem}", file)
     if not file.is_file() or spec is None or spec.loader is None:
         raise ValueError(
             f"There is no Python file {file.absolute()}. In JupyterLab a path starts "
             "from the notebook's folder, and in a shell from the current one."
         )
-    module = module_from_spec(spec)
+    # Its folder goes last, so that a neighbour such as random.py hides no library.
+    if (folder := str(file.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
+    module = sys.modules[spec.name] = module_from_spec(spec)  # dataclasses look there
     spec.loader.exec_module(module)
     defined = [key for key, value in vars(module).items() if callable(value)]
     return getattr(module, checks.one_of(name, f"function of {file}", defined))

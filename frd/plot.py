@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from . import checks
-from .sphere.points import from_angles, to_angles
+from .sphere.points import evaluate, from_angles, to_angles
 
 checks.extra("plot", "matplotlib", "cartopy")
 
@@ -209,7 +209,7 @@ def sample(
         The image, from the bottom row up. It is NaN outside the map.
     """
     xyz, inside = _pixels(projection, fine)
-    values = f(xyz)
+    values = evaluate(f, xyz)
     if np.iscomplexobj(values):
         raise ValueError("A map shows real values; take .real or abs first.")
     image = np.full(inside.shape, np.nan)

@@ -34,3 +34,10 @@ def test_LU_agrees_with_the_filters(rng):
     assert np.allclose(op.LU(c, 1, lambda s, alpha: s**-0.5), c)
     with pytest.raises(ValueError, match="alpha"):
         op.LU(c, -1)
+
+
+def test_circle_mean_calls_a_function_with_a_list_of_points():
+    means = op.circle_mean(lambda x: x[:, 2] ** 2, [[1, 0, 0], [0, 0, 1]])
+    assert np.allclose(means, [0.5, 0])
+    several = op.circle_mean(lambda x: x.T**2, [[1, 0, 0], [0, 0, 1]])
+    assert np.allclose(several, [[0, 0.5], [0.5, 0.5], [0.5, 0]])

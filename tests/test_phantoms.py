@@ -1,4 +1,5 @@
 import re
+import sys
 
 import literal
 import numpy as np
@@ -89,3 +90,39 @@ def test_a_function_is_loaded_by_name_or_from_a_file(tmp_path):
     ]:
         with pytest.raises(ValueError, match=message):
             load(text)
+
+
+@pytest.mark.parametrize("reduce", [np.sum, np.mean, np.max, np.linalg.norm])
+def test_a_forgotten_axis_is_no_constant(reduce):
+    with pytest.raises(ValueError, match="axis=1"):
+        Function(lambda p: reduce(p**4))
+    assert np.allclose(Function(lambda p: 2).transform(np.eye(3)), 2)
+
+
+def test_a_users_own_transform_is_called_with_a_list_of_points(rng):
+    def f(xyz):
+        return xyz[:, 2] ** 2
+
+    f.transform, f.label = lambda xyz: 7 - xyz[:, 2] ** 2, "mine"  # not by quadrature
+    loaded, xyz = load(f), literal.scattered(20, rng).reshape(4, 5, 3)
+    assert np.allclose(loaded(xyz), xyz[..., 2] ** 2)
+    assert np.allclose(loaded.transform(xyz), 7 - xyz[..., 2] ** 2)
+    turned = loaded.rotated(np.eye(3)[[2, 0, 1]])
+    assert np.allclose(turned.transform(xyz), 7 - turned(xyz))
+    assert loaded.label == "mine"
+
+
+def test_a_file_may_import_its_neighbour_and_hold_a_dataclass(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (tmp_path / "beside_mine.py").write_text("POWER = 2")
+    (tmp_path / "random.py").write_text(
+        "from __future__ import annotations\n"
+        "import dataclasses, beside_mine\n"
+        "@dataclasses.dataclass\n"
+        "class Power:\n"
+        "    n: int\n"
+        "    def __call__(self, xyz): return xyz[:, 2] ** self.n\n"
+        "f = Power(beside_mine.POWER)"
+    )
+    assert load(f"{tmp_path}/random.py:f").transform([1, 0, 0]) == pytest.approx(0.5)
+    assert hasattr(sys.modules["random"], "shuffle")

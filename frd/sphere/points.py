@@ -1,5 +1,7 @@
 """Points on the unit sphere. The azimuth is λ and the colatitude θ, in radians."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -80,6 +82,31 @@ def from_angles(azimuth: ArrayLike, colatitude: ArrayLike) -> NDArray:
     sine = np.sin(colatitude)
     parts = np.cos(azimuth) * sine, np.sin(azimuth) * sine, np.cos(colatitude)
     return np.stack(parts, axis=-1)
+
+
+def evaluate(
+    f: Callable[[NDArray], ArrayLike], xyz: NDArray, name: str = "f"
+) -> NDArray:
+    """Return a user's function at points of any shape (..., 3).
+
+    It is called with a copy of the shape (P, 3), and must give the shape (..., P). A
+    constant function may give one number instead.
+    """
+    points = xyz.reshape(-1, 3)
+    values = checks.numbers(f(points.copy()), f"{name}(xyz)")
+    # A sum or a mean without its axis is one number too, but it depends on the points.
+    if values.ndim == 0 and all(
+        np.allclose(f(fibonacci(count)), values, 1e-12, 0) for count in (1, 5)
+    ):
+        values = np.full(len(points), values)
+    if values.shape[-1:] != (len(points),):
+        raise ValueError(
+            f"{name} must take points of shape (P, 3) to P values, but for P = "
+            f"{len(points)} it gave the shape {values.shape}. Write xyz[:, 2] for z, "
+            "and give axis=1 to a sum or a norm. Or wrap a function of one point in "
+            "np.apply_along_axis."
+        )
+    return values.reshape(values.shape[:-1] + xyz.shape[:-1])
 
 
 def tangents(xyz: NDArray) -> tuple[NDArray, NDArray]:
