@@ -7,7 +7,7 @@ The adjoint is that of plain sums, so it holds no quadrature weights.
 """
 
 from collections.abc import Callable
-from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 from . import checks
 from .convolutions import FUNK_RADON, Convolution, checked_eigenvalues
 from .sphere import harmonics
+from .sphere.nodes import Nodes
 from .sphere.real import RealHarmonics
 
 #: An odd or imaginary part above this share of the coefficients is more than rounding.
@@ -38,12 +39,12 @@ def degrees(lmax: int) -> NDArray:
     return np.repeat(ell, 2 * ell + 1)
 
 
-def values(xyz: ArrayLike, lmax: int) -> LinearOperator:
+def values(xyz: Nodes | ArrayLike, lmax: int) -> LinearOperator:
     """Return the operator from the coefficients of f to its values.
 
     Parameters
     ----------
-    xyz : array, shape (M, 3)
+    xyz : array, shape (M, 3), or Nodes
         Any unit vectors.
     lmax : int
         The highest degree.
@@ -56,7 +57,7 @@ def values(xyz: ArrayLike, lmax: int) -> LinearOperator:
 
 
 def transform(
-    xyz: ArrayLike, lmax: int, operator: Convolution = FUNK_RADON
+    xyz: Nodes | ArrayLike, lmax: int, operator: Convolution = FUNK_RADON
 ) -> LinearOperator:
     """Return the operator from the coefficients of f to the values of Rf.
 
@@ -90,7 +91,7 @@ def transform(
     return _operator(RealHarmonics(xyz, ell, factors))
 
 
-def gradient(xyz: ArrayLike, lmax: int) -> LinearOperator:
+def gradient(xyz: Nodes | ArrayLike, lmax: int) -> LinearOperator:
     """Return the operator from the coefficients of f to its surface gradient.
 
     Parameters
@@ -188,13 +189,41 @@ def _indices(lmax: int) -> tuple[NDArray, NDArray]:
     return ell, np.arange(len(ell)) - ell * (ell + 1) // 2
 
 
+class _Operator(LinearOperator):
+    """An operator that refuses masked arrays, whose masks SciPy would drop."""
+
+    def __init__(
+        self, shape: tuple[int, ...], forward: Callable, adjoint: Callable
+    ) -> None:
+        super().__init__(np.dtype(float), shape)
+        self._maps = forward, adjoint
+
+    def _matvec(self, x: NDArray) -> NDArray:
+        return _apply(self._maps[0], x)
+
+    def _rmatvec(self, x: NDArray) -> NDArray:
+        return _apply(self._maps[1], x)
+
+    def _adjoint(self) -> "_Operator":
+        return _Operator(self.shape[::-1], *self._maps[::-1])
+
+    _transpose = _adjoint  # it is real
+
+    def dot(self, x: Any) -> Any:
+        checks.refuse_masked(x, "The vector")
+        return super().dot(x)
+
+    def __rmatmul__(self, x: Any) -> Any:
+        checks.refuse_masked(x, "The vector")
+        return super().__rmatmul__(x)
+
+
 def _operator(basis: RealHarmonics) -> LinearOperator:
-    forward, adjoint = partial(_apply, basis.synthesis), partial(_apply, basis.adjoint)
-    return LinearOperator(basis.shape, forward, adjoint, dtype=float)
+    return _Operator(basis.shape, basis.synthesis, basis.adjoint)
 
 
 def _apply(real_map: Callable[[NDArray], NDArray], column: NDArray) -> NDArray:
-    vector = np.asarray(column).ravel()
+    vector = checks.numbers(column, "The vector").ravel()
     if np.iscomplexobj(vector):
         return _apply(real_map, vector.real) + 1j * _apply(real_map, vector.imag)
     return real_map(vector.astype(float))

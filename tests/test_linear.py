@@ -1,6 +1,7 @@
 import literal
 import numpy as np
 import pytest
+from scipy.sparse.linalg import lsqr
 
 import frd
 from frd import linear
@@ -83,3 +84,45 @@ def test_no_part_of_a_function_is_dropped_silently(scale):
     for wrong in np.ones(3), np.ones(7), [np.nan], 1.0, []:
         with pytest.raises(ValueError, match="finite coefficients for an even lmax"):
             linear.to_harmonics(wrong)
+
+
+@pytest.mark.parametrize("make", [linear.values, linear.transform, linear.gradient])
+def test_the_points_may_be_nodes_or_none(make):
+    nodes, c = frd.Nodes.gauss(3), np.arange(6.0)
+    assert np.allclose(make(nodes, 2) @ c, make(nodes.xyz, 2) @ c)
+    empty = make(np.zeros((0, 3)), 2)
+    assert (empty @ c).shape == (0,)
+    assert np.array_equal(empty.T @ np.zeros(0), np.zeros(6))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda A, x: A @ x,
+        lambda A, x: A @ x[:, None],
+        lambda A, x: A.T @ x,
+        lambda A, x: A.H * x,
+        lambda A, x: x @ A,
+        lambda A, x: A.matvec(x),
+        lambda A, x: A.rmatvec(x),
+        lambda A, x: A.matmat(x[:, None]),
+        lambda A, x: lsqr(A, x),
+    ],
+)
+def test_a_masked_vector_is_refused(use, rng):
+    A = linear.transform(literal.scattered(6, rng), 2)
+    with pytest.raises(ValueError, match="masked"):
+        use(A, np.ma.masked_equal(np.arange(6.0), 3))
+
+
+def test_the_transforms_get_all_threads(monkeypatch):
+    asked = []
+
+    def synthesis(**options):
+        asked.append(options["nthreads"])
+        return np.zeros(2)
+
+    monkeypatch.setattr("frd.sphere.real.threads", lambda: 7)
+    monkeypatch.setattr("frd.sphere.real.sht.synthesis_general", synthesis)
+    linear.values(POLES, 0) @ np.ones(1)
+    assert asked == [7]

@@ -4,6 +4,8 @@ import numpy as np
 from ducc0 import sht
 from numpy.typing import ArrayLike, NDArray
 
+from .fourier import threads
+from .nodes import Nodes
 from .points import directions, ducc_options
 
 
@@ -12,13 +14,14 @@ class RealHarmonics:
 
     def __init__(
         self,
-        xyz: ArrayLike,
+        xyz: Nodes | ArrayLike,
         ell: NDArray,
         factors: ArrayLike = 1,
         gradient: bool = False,
     ) -> None:
         lmax = max(int(ell.max()), 1)  # ducc0 has no gradient of degree 0
-        self._options = ducc_options(directions(xyz), lmax)
+        points = xyz.xyz if isinstance(xyz, Nodes) else directions(xyz)
+        self._options = ducc_options(points, lmax) | {"nthreads": threads()}
         if gradient:
             self._options |= {"spin": 1, "mode": "DERIV1"}
         self._components = 1 + gradient
@@ -32,12 +35,16 @@ class RealHarmonics:
 
     def synthesis(self, c: NDArray) -> NDArray:
         """Return the values of the function with the real coefficients `c`."""
+        if not self.shape[0]:  # ducc0 needs a point
+            return np.zeros(0)
         alm = np.zeros(self._count, complex)
         np.add.at(alm, self._index, c * self._phase / self._norm)
         return sht.synthesis_general(alm=alm[None], **self._options).ravel()
 
     def adjoint(self, values: NDArray) -> NDArray:
         """Apply the transpose of `synthesis`."""
+        if not self.shape[0]:
+            return np.zeros(self.shape[1])
         parts = values.reshape(self._components, -1)
         alm = sht.adjoint_synthesis_general(map=parts, **self._options)[0]
         return (alm[self._index] * self._phase.conj()).real * self._norm
