@@ -54,10 +54,12 @@ class Frame:
         # Gauss-Jacobi rules for even and odd n. The integrands are even in cos θ.
         half = (self.N + self.lmax) // 4 + 1
         self._rules = []
-        for power in 0.25, 0.75:
+        for n, power in enumerate([0.25, 0.75]):
             x, w = roots_jacobi(2 * half, power, power)
             theta = np.arccos(x[half:])
-            self._rules.append((theta, 2 * w[half:] / np.sin(theta) ** (2 * power)))
+            weights = 2 * w[half:] / np.sin(theta) ** (2 * power)
+            profiles = basis.profile(basis.wavenumbers(n, self.N), theta[:, None])
+            self._rules.append((theta, weights, profiles))
 
     @cached_property
     def indices(self) -> list[tuple[int, int]]:
@@ -93,9 +95,8 @@ class Frame:
             It has a row for each of the `Frame.degrees`, and a column for each of the
             `frd.basis.wavenumbers`.
         """
-        theta, weights = self._rules[n % 2]
+        theta, weights, profiles = self._rules[n % 2]
         legendre = harmonics.legendre(abs(n), self.lmax, theta)[self.degrees(n)]
-        profiles = basis.profile(basis.wavenumbers(n, self.N), theta[:, None])
         return (-1) ** -min(n, 0) * 2 * np.pi * (legendre * weights) @ profiles
 
     def coefficients(self, n: int, dual: str | None = None) -> NDArray:
@@ -198,9 +199,10 @@ class Frame:
         array, shape (..., lmax + 1, 2 lmax + 1)
             The harmonic coefficients of the sum.
         """
-        a, orders = checks.numbers(a, "a"), np.array(self.indices)[:, 0]
+        a, every = checks.numbers(a, "a"), range(-self.N, self.N + 1)
+        orders = np.repeat(every, [len(basis.wavenumbers(n, self.N)) for n in every])
         if a.shape[-1:] != orders.shape or not np.isfinite(a).all():
-            raise ValueError(f"Give {len(self.indices)} finite numbers, one an index.")
+            raise ValueError(f"Give {len(orders)} finite numbers, one an index.")
         c = np.zeros(a.shape[:-1] + harmonics.zeros(self.lmax).shape, complex)
         used = a.reshape(-1, len(orders)).any(axis=0) & (np.abs(orders) <= self.lmax)
         for n in np.unique(orders[used]).tolist():

@@ -103,3 +103,12 @@ def test_the_stored_results_on_graefs_design_are_current(shared):
             noisy["procedure"][f"{name} tikhonov"]["errors"][0],
         )
         assert (first, np.mean(others)) == pytest.approx(stored, rel=1e-3)
+
+
+def test_the_largest_frame_computes_its_profiles_once(monkeypatch):
+    calls, profile = [], frd.basis.profile
+    monkeypatch.setattr("frd.basis.profile", lambda *a: calls.append(1) or profile(*a))
+    nodes = frd.Nodes.gauss(4)
+    c = frd.paper.series(nodes, nodes.xyz[:, 2] ** 2, N=2000, lmax=4)
+    assert frd.harmonics.synthesis(c, [0, 0, 1]) == pytest.approx(-1, abs=1e-5)
+    assert len(calls) == 2  # for the even orders and the odd ones
