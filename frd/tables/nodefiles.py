@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from .. import checks
 from ..sphere.nodes import Nodes
 from . import gradients, names, shells
-from .columns import ASSUMED, are_unit_vectors, given_names
+from .columns import ASSUMED, are_unit_vectors, given_names, read_directions
+from .coordinates import choose_coordinates
 from .files import naming
 from .sheets import Sheet, read_sheet
 
@@ -65,6 +66,20 @@ def read_rows(
         return found.on_shell(shell, notes), weights, notes
 
 
+def read_points(path: str | Path, unit: str | None) -> tuple[NDArray, list[str]]:
+    """Return a file's directions alone, NaN where a row has none, and notes."""
+    has_bvals = gradients.bvals_beside(path) is not None
+    with naming(path):
+        sheet, header = _named_sheet(path, None, has_bvals)
+        roles = choose_coordinates(sheet, header, OPTION)
+        has_shells = gradients.shell_column(sheet, header, roles) is not None
+        if "x" in roles and (has_bvals or has_shells):  # lengths may code the shell
+            axes = [roles.index(axis) for axis in "xyz"]
+            length = np.linalg.norm(sheet.cells[:, axes], axis=1, keepdims=True)
+            sheet.cells[:, axes] /= np.where(length > 0, length, 1)
+        return read_directions(sheet, header, unit, OPTION)[0], sheet.notes
+
+
 def read_all_rows(
     path: str | Path,
     columns: str | None = None,
@@ -75,18 +90,7 @@ def read_all_rows(
     """Do the same for all shells. By default `bvals` is the file beside a .bvec."""
     b, bvals = None, bvals or gradients.bvals_beside(path)
     with naming(path):
-        if Path(path).suffix == ".npy":
-            sheet = _read_npy(path)
-        else:
-            sheet = read_sheet(path, renamed=columns is not None)
-        if columns is not None:
-            header = given_names(sheet, columns, OPTION)
-        elif _is_scheme(sheet) and (named := gradients.name_columns(sheet)):
-            header = named
-        else:
-            header = sheet.header or _default_column_names(sheet, bvals is not None)
-        # Here no column is a signal, so b can only be the b-value.
-        header = ["bval" if names.parse(name)[0] == "b" else name for name in header]
+        sheet, header = _named_sheet(path, columns, bvals is not None)
     if bvals is not None:
         b = gradients.read_bvals(bvals, len(sheet.cells))
         sheet.notes.append(f"b-values: {bvals}.")
@@ -100,6 +104,24 @@ def read_all_rows(
         roles = found.roles
         weights = sheet.column(roles.index("weight")) if "weight" in roles else None
         return found, weights, sheet.notes
+
+
+def _named_sheet(
+    path: str | Path, columns: str | None, has_bvals: bool
+) -> tuple[Sheet, list[str]]:
+    """Read a file, and name its columns."""
+    if Path(path).suffix == ".npy":
+        sheet = _read_npy(path)
+    else:
+        sheet = read_sheet(path, renamed=columns is not None)
+    if columns is not None:
+        header = given_names(sheet, columns, OPTION)
+    elif _is_scheme(sheet) and (named := gradients.name_columns(sheet)):
+        header = named
+    else:
+        header = sheet.header or _default_column_names(sheet, has_bvals)
+    # Here no column is a signal, so b can only be the b-value.
+    return sheet, ["bval" if names.parse(name)[0] == "b" else name for name in header]
 
 
 def _is_scheme(sheet: Sheet) -> bool:

@@ -267,6 +267,19 @@ def test_the_result_comes_at_the_directions_of_a_file(command, run):
     assert run(command, "in.csv", "--at", "at.csv", "-o", "at.csv").status == 2
 
 
+@pytest.mark.parametrize("b", ["-3 0.5 20", "0 1000 2000", "u v w", "1  1"])
+@pytest.mark.parametrize("length", [1, 0.7])
+def test_a_column_named_b_plays_no_part_in_the_directions_of_the_output(b, length, run):
+    xyz = np.eye(3)
+    rows = [
+        f"{x},{y},{z},{each}" for (x, y, z), each in zip(xyz * length, b.split(" "))
+    ]
+    with open("at.csv", "w") as file:
+        file.write("\n".join(["x,y,z,b", *rows]))
+    done = run("invert", write(HALF, literal.quadratic(HALF)[1]), "--at", "at.csv")
+    assert np.allclose(done.rows, np.c_[xyz, literal.quadratic(xyz)[0]])
+
+
 def test_a_remedy_for_the_file_of_directions_is_one_that_applies_to_it(run):
     with open("at.csv", "w") as file:
         file.write("theta,phi\n20,35\n40,50\n")
