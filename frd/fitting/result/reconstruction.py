@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ... import checks
 from ...sphere import conventions
 from ...sphere.points import directions
-from ...sphere.transforms import even_harmonics
+from ...sphere.transforms import Space, even_harmonics
 from ..batches import per_set, rows_of, store
 from ..estimate import Estimate, VarianceFunction, evaluator
 from ..selection import SampleSelector, Solved
@@ -101,9 +101,10 @@ class Reconstruction:
         Returns
         -------
         array
-            The leading axes are those of g. They are followed by (lmax + 1, 2 lmax + 1)
-            for ``"complex"``, and otherwise by one axis of length (lmax + 1)(lmax +
-            2)/2.
+            The leading axes are those of g. They are followed by (D + 1, 2D + 1) for
+            ``"complex"``, and otherwise by one axis of length (D + 1)(D + 2)/2. The
+            degree D can exceed `lmax`, since a frame of size N adds higher degrees to
+            the fit. It is ``rec.coefficients().shape[-2] - 1``.
         """
         checks.one_of(convention, "convention", conventions.CONVENTIONS)
         if self._selector.pipeline.settings.method == "trig":
@@ -114,16 +115,20 @@ class Reconstruction:
         lmax = int(np.max(self.lmax, initial=0))
         if np.isinf(self.smoothness).any():  # pad a band-limited fit to a given lmax
             lmax = max(lmax, (self._selector.pipeline.settings.lmax or 0) // 2 * 2)
-        blank = conventions.convert(
-            even_harmonics(0), np.zeros((1, 1)), lmax, convention
-        )
-        dtype = np.result_type(blank, self.values)
-        result = np.zeros((np.size(self.alpha), *blank.shape[1:]), dtype)
+        found = []
         for estimate, _ in chain.from_iterable(
             self._selector.by_pipeline(self._solved)
         ):
             f = estimate.mapped(np.copy)
             f[:, 0] += estimate.offset * np.sqrt(4 * np.pi)
+            lmax = max(lmax, _highest_degree(estimate.model.space, f))
+            found.append((estimate, f))
+        blank = conventions.convert(
+            even_harmonics(0), np.zeros((1, 1)), lmax, convention
+        )
+        dtype = np.result_type(blank, self.values)
+        result = np.zeros((np.size(self.alpha), *blank.shape[1:]), dtype)
+        for estimate, f in found:
             c = conventions.convert(estimate.model.space, f, lmax, convention)
             result[estimate.sets] = c if estimate.parts == 1 else c[::2] + 1j * c[1::2]
         return result.reshape(self.values.shape[:-1] + blank.shape[1:])
@@ -224,6 +229,13 @@ class Reconstruction:
     def _root(self, variance: NDArray, points: NDArray) -> NDArray:
         shape = self.values.shape[:-1] + points.shape[:-1]
         return np.sqrt(np.maximum(variance, 0)).reshape(shape)
+
+
+def _highest_degree(space: Space, f: NDArray) -> int:
+    """Return the highest degree at which a row of f has more than rounding errors."""
+    size = np.abs(f)
+    is_used = (size > 1e-10 * size.max(axis=1, keepdims=True)).any(axis=0)
+    return int(space.degree[is_used].max(initial=0))
 
 
 def _add_variances(
