@@ -212,9 +212,7 @@ class Nodes:
     @cached_property
     def gap(self) -> float:
         """The radius, in radians and to about 2°, of the largest cap with no axis."""
-        tree = KDTree(self.axes.xyz, balanced_tree=False)
-        chords = tree.query(fibonacci(4000)[:2000] * [[[1]], [[-1]]])[0].min(axis=0)
-        return float(2 * np.arcsin(chords.max() / 2))
+        return float(empty_caps(self)[1].max())
 
     def _store(self, xyz: ArrayLike, weights: ArrayLike | None) -> None:
         shape = np.shape(xyz)
@@ -247,6 +245,13 @@ class Nodes:
         is_end = np.r_[means, np.inf][: passed + 1] >= MIN_JUMP * defects
         degree = int(np.flatnonzero(is_end)[-1])
         return degree, float(defects[degree])
+
+
+def empty_caps(nodes: Nodes) -> tuple[NDArray, NDArray]:
+    """Return evenly spread axes, and the angle from each to the nearest node's axis."""
+    tree, centres = KDTree(nodes.axes.xyz, balanced_tree=False), fibonacci(4000)[:2000]
+    chords = tree.query([centres, -centres])[0].min(axis=0)
+    return centres, 2 * np.arcsin(chords / 2)
 
 
 def quadrature_rule(nodes: Nodes | ArrayLike, lmax: int) -> Nodes:

@@ -1,5 +1,6 @@
 """Samples that invite a wrong answer, and changes of the data that must not matter."""
 
+import re
 from itertools import product
 
 import literal
@@ -225,3 +226,21 @@ def test_what_says_nothing_new_changes_little(kind, options, seed):
     # The others can tip the choice between two smoothings that are about as good. A
     # move of 0.65 errors, independent of the error, changes the error by a fifth.
     assert max(moves.values()) < (0.1 if "alpha" in options else 0.65), moves
+
+
+@pytest.mark.parametrize("method", ["paper", "frame", "svd"])
+@pytest.mark.parametrize("N", [1, 6])
+def test_the_coefficients_of_a_frame_describe_the_same_f(N, method, rng):
+    xyz = literal.scattered(200, rng)
+    g = xyz[:, 2] ** 2 + 0.01 * rng.normal(size=200)
+    rec = frd.invert(xyz, g, N=N, method=method)
+    assert np.allclose(frd.harmonics.synthesis(rec.coefficients(), xyz), rec.values)
+
+
+@pytest.mark.parametrize("radius", [30, 60])
+def test_the_warning_of_a_cap_gives_the_share_of_missing_circles(radius, rng):
+    xyz = literal.scattered(4000, rng)
+    with pytest.warns(match="neither f nor its error bars can be trusted") as caught:
+        frd.Solver(xyz[xyz[:, 2] > np.cos(np.radians(radius))])
+    percent = int(re.search(r"about (\d+)%", str(caught[0].message))[1])
+    assert percent == pytest.approx(100 * np.cos(np.radians(radius)), abs=4)

@@ -72,7 +72,7 @@ def test_a_wedge_costs_little_and_is_not_taken_for_noise(rng):
     xyz, f = literal.scattered(1500, rng), Splines()
     xyz = xyz[to_angles(xyz)[0] % np.pi > np.pi / 4]
     g = f.transform(xyz)
-    with pytest.warns(UserWarning, match="gap in coverage.*blurred"):
+    with pytest.warns(UserWarning, match="gap in coverage.*extrapolated"):
         rec = frd.invert(xyz, add_noise(g, 0.005, rng))
     assert error(rec, f) < 0.11 and covered(rec, f) > 0.9
     assert rec.noise == pytest.approx(noise_std(g, 0.005), rel=0.2)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ... import checks
-from ...sphere.nodes import Nodes
+from ...sphere.nodes import Nodes, empty_caps
 from ...sphere.transforms import Space, unknowns
 from .fit import Fit
 from .leastsquares import DIRECT, LARGEST_DIRECT, LeastSquares
@@ -89,14 +89,20 @@ def fit_for(
 
 def warn_of_coverage(nodes: Nodes) -> None:
     """Warn if the nodes, which are no quadrature rule, leave a gap."""
-    axes, gap = len(nodes.axes.xyz), nodes.gap
-    missing = 1 - np.cos(gap)
     # Random axes leave a larger share of the sphere empty once in hundreds of tries.
-    if gap > np.radians(5) and axes * missing > np.log(axes) + 8:
-        checks.warn(
-            f"The nodes leave a gap in coverage, {np.degrees(gap):.0f}° in radius, "
-            f"even with their antipodes: {100 * missing:.2g}% of all great circles or "
-            "more are missing. Edges and peaks of f along those circles are blurred "
-            f"over about {2 * np.degrees(gap):.0f}°, and a fit with a given alpha "
-            "stops at a low degree. The uncertainty of f shows where that matters."
-        )
+    axes = len(nodes.axes.xyz)
+    by_chance = min((np.log(axes) + 8) / axes, 1)
+    widest = max(np.arccos(1 - by_chance), np.radians(5))
+    if nodes.gap <= widest:
+        return
+    centres, radii = empty_caps(nodes)
+    is_gap = radii > widest
+    is_missing = np.abs(centres @ centres[is_gap].T) > np.cos(radii[is_gap])
+    percent = max(round(100 * is_missing.any(axis=1).mean()), 1)
+    checks.warn(
+        f"The nodes leave a gap in coverage, {np.degrees(nodes.gap):.0f}° in radius, "
+        f"even with their antipodes: about {percent}% of "
+        "all great circles are missing. f is extrapolated along those circles. Its "
+        "uncertainty shows where, but in a wide gap neither f nor its error bars can "
+        "be trusted. A fit with a given alpha stops at a low degree."
+    )
