@@ -12,12 +12,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import checks
 from .batches import equal_groups, per_set, rows_of
-from .estimate import Estimate, Settings
+from .estimate import Estimate, Settings, evaluator
 from .fallback import MIN_RELATIVE_NOISE
-from .penalised import prior
+from .residuals import ResidualSpectrum
 from .screening import repeats
 from .variants import Task, Variants
+
+#: A given noise agrees roughly with s if they differ by less than this factor.
+ROUGH_AGREEMENT = 2
+
+
+class Errors(NamedTuple):
+    """The errors of each data set whose samples were replaced by means."""
+
+    within: NDArray  #: the mean square of the samples' distances from their means
+    of_mean: NDArray  #: the variance of a mean of average precision
 
 
 class Reduced(NamedTuple):
@@ -26,7 +37,7 @@ class Reduced(NamedTuple):
     sets: NDArray
     task: Task
     source: NDArray  #: for each original node, the node that now stands for it
-    scatter: NDArray | None = None  #: of each set, if its samples are now means
+    errors: Errors | None = None  #: if the samples are now means
 
 
 def has_repeats(task: Task) -> bool:
@@ -58,7 +69,8 @@ def _averaged(variants: Variants, task: Task) -> Iterator[Reduced]:
         yield Reduced(np.arange(len(rows) // parts), task, nodes)
         return
     scatter = repeats.split(directions, rows, parts, pipeline.precision)
-    for sets, correlation in equal_groups(_correlations(variants, task, scatter)):
+    shared, correlations = _shared_errors(variants, task, scatter)
+    for sets, correlation in equal_groups(correlations):
         own = rows_of(sets, parts)
         if correlation == 0:
             yield Reduced(sets, task._replace(rows=rows[own]), nodes)
@@ -72,25 +84,23 @@ def _averaged(variants: Variants, task: Task) -> Iterator[Reduced]:
         noise = request.noise and request.noise / np.sqrt(precision.mean())
         means = Task(averaged, scatter.means[own], parts, request._replace(noise=noise))
         within = scatter.variance[sets] * (1 - np.mean(1 / directions.multiplicity))
-        yield Reduced(sets, means, directions.label, within)
+        of_mean = (shared + scatter.variance)[sets] / precision.mean()
+        of_mean[shared[sets] == 0] = np.inf  # copies, whose error was not estimated
+        yield Reduced(sets, means, directions.label, Errors(within, of_mean))
 
 
-def _correlations(variants: Variants, task: Task, scatter: repeats.Scatter) -> NDArray:
-    """Return the intraclass correlation of each set; 0 unless τ is significant."""
+def _shared_errors(
+    variants: Variants, task: Task, scatter: repeats.Scatter
+) -> tuple[NDArray, NDArray]:
+    """Return each set's τ² and intraclass correlation; 0 unless τ is significant."""
     pipeline, _, parts, request = task
     own, directions = scatter.variance, pipeline.directions
     shared = np.zeros(len(own))  # τ²
-    if request.noise is not None:  # its square is τ² + s²
-        total = np.full(len(own), request.noise**2)
-        shared = (
-            prior.noise_variance(total, scatter.freedom, np.sqrt(own))
-            - np.sqrt(own) ** 2
-        )
     # Repeats that differ by no more than rounding errors are copies.
     spread = np.sqrt(per_set(scatter.means.var(axis=1), parts))
     is_copy = own <= (MIN_RELATIVE_NOISE * spread) ** 2
     is_displaced = repeats.are_displaced(directions, task.rows, spread)
-    sets = np.flatnonzero(~is_copy & ~is_displaced & (shared == 0))
+    sets = np.flatnonzero(~is_copy & ~is_displaced)
     if sets.size:
         averaged = variants.get(pipeline, averaged=True, settings=Settings())
         # Independent repeats would give these means the noise 1. That is a lower
@@ -102,14 +112,53 @@ def _correlations(variants: Variants, task: Task, scatter: repeats.Scatter) -> N
         for fit in averaged.posteriors(scaled, parts, 1.0):
             excess = (fit.variance - 1) * of_means[fit.sets]
             shared[sets[fit.sets]] = excess * precision.mean()
-    shared[is_displaced] = 0
-    return np.where(is_copy, 1, repeats.rounded_correlation(shared, own))
+    if request.noise:
+        # The means also share the detail that the fit cannot resolve. A given noise
+        # tells the two apart if it is near s, since its square is τ² + s².
+        total, factor = request.noise**2, ROUGH_AGREEMENT**2
+        agrees = (own < factor * total) & (total < factor * own)
+        shared[agrees & (shared > ROUGH_AGREEMENT * (total - own))] = 0
+    if shared.any():
+        _warn_of_shared_error(
+            np.sqrt(np.median(own[shared > 0])), pipeline.uneven_noise
+        )
+    return shared, np.where(is_copy, 1, repeats.rounded_correlation(shared, own))
 
 
-def add_scatter(estimate: Estimate, within: NDArray, noise: float | None) -> None:
-    """Let the noise and the residual of a fit to means describe single samples."""
-    summary = estimate.summary
+def _warn_of_shared_error(scatter: float, is_uneven: bool) -> None:
+    each = " / np.sqrt(w / w.mean()), with the weights w = 1/σ²" if is_uneven else ""
+    checks.warn(
+        "Repeated directions seem to share an error, so their means are fitted. That "
+        "is right for rounded copies. But detail that the directions cannot resolve "
+        "looks the same; f is then too smooth, and its error bars too small. If the "
+        f"repeats are independent measurements, pass noise={scatter:.2g}{each}."
+    )
+
+
+def describe_samples(
+    estimate: Estimate, means: Task, errors: Errors, noise: float | None
+) -> None:
+    """Let the summary of a fit to `means` describe single samples."""
+    summary, within = estimate.summary, errors.within[estimate.sets]
     summary.residual = np.sqrt(summary.residual**2 + within)
     summary.noise = np.sqrt(summary.noise**2 + within)
     if noise is not None:
         summary.noise[:] = noise
+    N, lmax, method = means.pipeline.settings
+    if lmax is not None and N is None and method != "trig" and means.request.automatic:
+        missed = _missed_degree(estimate, means, errors.of_mean[estimate.sets], lmax)
+        summary.missed_degree = np.maximum(summary.missed_degree, missed)
+
+
+def _missed_degree(
+    estimate: Estimate, means: Task, variance: NDArray, lmax: int
+) -> NDArray:
+    """Test the degree after `lmax`, for which the means alone may be too few.
+
+    Their `variance` is known from a fit without that limit.
+    """
+    xyz, model = means.pipeline.nodes.xyz, estimate.model
+    residual = means.rows - estimate.at(evaluator(model, xyz, image=True))
+    spectrum = ResidualSpectrum(xyz, model.weights, means.pipeline.precision, lmax + 2)
+    power = spectrum.power(residual, means.parts)
+    return spectrum.missed(power, variance, means.rows - estimate.offset[:, None])

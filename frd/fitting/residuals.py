@@ -23,10 +23,13 @@ MAX_TESTED_DEGREE = 256
 class ResidualSpectrum(Cached):
     """Quadrature sums of residuals, to well above the degree that the nodes resolve."""
 
-    def __init__(self, xyz: NDArray, weights: NDArray, precision: NDArray) -> None:
+    def __init__(
+        self, xyz: NDArray, weights: NDArray, precision: NDArray, top: float = 0
+    ) -> None:
         self._xyz, self._weights = xyz, weights
         # A degree stands out only if it has far fewer harmonics than there are nodes.
-        top = min(len(xyz) / 12, 3 * np.sqrt(len(xyz)), MAX_TESTED_DEGREE)
+        # That does not apply up to `top`, if the variance comes from another fit.
+        top = min(max(len(xyz) / 12, top), 3 * np.sqrt(len(xyz)), MAX_TESTED_DEGREE)
         self._ell = np.arange(0, int(top) + 1, 2)
         #: The power of each degree for noise of variance 1, by the addition theorem.
         self._white = (2 * self._ell + 1) / (4 * np.pi) * (weights**2 @ (1 / precision))

@@ -104,13 +104,13 @@ class SampleSelector:
             return self._without_outliers(task)
         solved = []
         marks = np.zeros((len(task.rows) // task.parts, task.rows.shape[1]), bool)
-        for sets, reduced, source, scatter in independent.samples(self._variants, task):
+        for sets, reduced, source, errors in independent.samples(self._variants, task):
             found, own = self._without_outliers(reduced)
             marks[sets] = own[:, source]
-            if scatter is not None:
-                for estimate, _ in found:
-                    independent.add_scatter(
-                        estimate, scatter[estimate.sets], task.request.noise
+            if errors is not None:
+                for estimate, means in found:
+                    independent.describe_samples(
+                        estimate, means, errors, task.request.noise
                     )
             solved += _renumbered(found, sets)
         return solved, marks

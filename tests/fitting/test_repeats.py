@@ -1,5 +1,8 @@
 """Repeated directions: copies, independent repeats, and all that lies between."""
 
+import re
+import warnings
+
 import literal
 import numpy as np
 import pytest
@@ -7,13 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import frd
-from frd.phantoms import Lobes
+from frd.fitting.screening import repeats
+from frd.fitting.screening.directions import DistinctDirections
+from frd.phantoms import GaussianField, Lobes
 from frd.sphere import fibonacci, from_angles, to_angles
 
 PROBES = fibonacci(600)[:300]
 F = Lobes([(2.2, 1.1, 9, 1), (0.4, 0.5, 4, 0.8)])
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The nodes leave a gap", "ignore::frd.checks.OutlierWarning"
+    "ignore:The nodes leave a gap",
+    "ignore::frd.checks.OutlierWarning",
+    "ignore:Repeated directions seem to share",
 )
 
 
@@ -101,3 +108,85 @@ def test_a_coarsely_rounded_grid_shows_its_rounding():
     xyz = from_angles(*np.radians(angles)).reshape(-1, 3)
     g = np.round(F.transform(xyz) / 0.02) * 0.02
     assert frd.invert(xyz, g).noise == pytest.approx(0.02 / 12**0.5, rel=0.2)
+
+
+def repeated(f, directions, times, level, rng):
+    """Independent repeats on evenly spread axes: nodes, data and their noise."""
+    xyz = np.tile(fibonacci(2 * directions)[:directions], (times, 1))
+    g = f.transform(xyz)
+    return xyz, g + level * g.std() * rng.normal(size=len(g)), level * g.std()
+
+
+@pytest.mark.parametrize("caution", [1.2, 1.5, 3])
+def test_a_cautious_noise_leaves_repeats_independent(caution, rng):
+    warnings.filterwarnings("error", "Repeated directions")
+    xyz, g, noise = repeated(F, 60, 8, 0.3, rng)
+    rec = frd.invert(xyz, g, noise=caution * noise)
+    means = g.reshape(8, 60).mean(axis=0)
+    of_means = frd.invert(xyz[:60], means, noise=caution * noise / 8**0.5)
+    assert error(rec) < 1.1 * error(of_means)
+
+
+@pytest.mark.parametrize("factor", [0.7, 1, 1.5])
+def test_a_noise_near_the_scatter_makes_repeats_independent(factor, rng):
+    f = GaussianField(seed=1, decay=0, lmax=8)  # 45 unknowns on 30 directions
+    xyz, g, noise = repeated(f, 30, 3, 0.02, rng)
+    with pytest.warns(match="share an error"):
+        assert frd.invert(xyz, g).residual > 5 * noise
+    with warnings.catch_warnings(action="error"):
+        assert frd.invert(xyz, g, noise=factor * noise).residual < 1.2 * noise
+
+
+@pytest.mark.parametrize("alpha", ["auto", 0.1])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_the_noise_that_the_warning_names_undoes_it(is_weighted, alpha, rng):
+    xyz, g = sample(rng, np.full(100, 3), 0.02, 0.002)
+    w = np.geomspace(1, 5, 300) if is_weighted else None
+    with pytest.warns(match="share an error") as caught:
+        frd.invert(xyz, g, weights=w, alpha=alpha).uncertainty(PROBES[:1])
+    remedy = re.search(r"noise=(.*?)(, with|\.$)", str(caught[-1].message))[1]
+    noise = eval(remedy, {"np": np, "w": w})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Repeated directions")
+        frd.invert(xyz, g, noise=noise, alpha=alpha).uncertainty(PROBES[:1])
+
+
+def test_exact_copies_get_no_warning(rng):
+    warnings.filterwarnings("error", "Repeated directions")
+    xyz, g = sample(rng, rng.integers(1, 4, 100), 0.02, 0)
+    assert frd.invert(xyz, g, lmax=12).noise == pytest.approx(0.02, rel=0.25)
+
+
+def test_missed_detail_is_found_in_the_means_of_repeats(rng):
+    xyz, g, noise = repeated(Lobes(), 64, 3, 0.01, rng)
+    with pytest.warns(match="misses detail of degree 8"):
+        frd.invert(xyz, g, lmax=6)
+    # A shared error is no detail, and any warning of it would be an error here.
+    shared = np.tile(rng.normal(size=64), 3)
+    frd.invert(xyz, xyz[:, 2] ** 6 + 0.05 * shared + g - Lobes().transform(xyz), lmax=6)
+
+
+@pytest.mark.parametrize("correlation", repeats.CORRELATIONS)
+def test_the_precision_of_means_is_that_of_generalised_least_squares(correlation, rng):
+    xyz, _ = sample(rng, np.array([1, 2, 5, 9]), 0, 0)
+    directions = DistinctDirections(frd.Nodes(xyz))
+    X = 1.0 * (directions.label[:, None] == np.arange(4))
+    precision = X @ [1, 0.5, 3, 2]
+    shares = correlation * X @ X.T + (1 - correlation) * np.eye(len(X))
+    covariance = shares / np.sqrt(np.outer(precision, precision))
+    expected = np.diag(X.T @ np.linalg.pinv(covariance) @ X)
+    found = repeats.precision_of_means(directions, precision, correlation)
+    assert np.allclose(found, expected)
+
+
+def test_close_nodes_with_values_of_their_own_are_not_averaged(rng):
+    warnings.filterwarnings("error", "Repeated directions")
+    axes = fibonacci(60)[:30].repeat(10, axis=0)
+    xyz = axes + 0.004 * rng.normal(size=axes.shape)
+    xyz /= np.linalg.norm(xyz, axis=1, keepdims=True)
+    directions, f = DistinctDirections(frd.Nodes(xyz)), GaussianField(1, 0, 8)
+    rows = np.array([f.transform(xyz), f.transform(axes)])
+    found = repeats.are_displaced(directions, rows, rows.std(axis=1))
+    assert found.tolist() == [True, False]
+    # Their differences give the slope of g, so they determine more than 30 means can.
+    assert np.allclose(frd.invert(xyz, rows[0])(PROBES), f(PROBES), 0, 0.1)
