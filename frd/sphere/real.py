@@ -25,7 +25,7 @@ class RealHarmonics:
         if gradient:
             self._options |= {"spin": 1, "mode": "DERIV1"}
         self._components = 1 + gradient
-        self.shape = self._components * len(self._options["loc"]), len(ell)
+        self.shape = self._components * points.size // 3, len(ell)
         # ducc0 stores one complex number for the cosine and the sine of each order.
         m = np.arange(len(ell)) - ell * (ell + 1) // 2
         self._index = np.abs(m) * (2 * lmax + 1 - np.abs(m)) // 2 + ell
