@@ -40,6 +40,7 @@ def test_the_rounding_of_a_zonal_function_is_no_outlier(step, decimals):
     assert not frd.invert(xyz, g, robust=True).outliers.any()
 
 
+@pytest.mark.filterwarnings("ignore:Repeated directions")  # if coarsely rounded
 @pytest.mark.parametrize("scale, offset", [(1, 0), (3e-7, 0), (5e4, 2e5)])
 @pytest.mark.parametrize("save", [six_digits, np.float32])
 def test_copies_that_were_saved_apart_count_once(save, scale, offset, rng):
