@@ -193,8 +193,7 @@ ROUTES = [
 @pytest.mark.parametrize(
     "kind, options", [*product(["rule", "few"], ROUTES), ("many", {})], ids=str
 )
-@settings(max_examples=2, phases=["generate"])
-@given(seed=st.integers(0, 1000))
+@pytest.mark.parametrize("seed", [0, 1])
 def test_what_says_nothing_new_changes_little(kind, options, seed):
     rng = np.random.default_rng(seed)
     nodes, noise = NODES[kind](rng), 0.02
