@@ -20,6 +20,7 @@ from ...sphere.transforms import unknowns
 from ..batches import per_set, rows_of
 from . import prior
 from .coefficient_form import RSS_ROUNDING, CoefficientForm
+from .equations import solve_triangular
 
 #: The first round takes this ratio. Its fit is practically least squares.
 FIRST_RATIO = 1e-8
@@ -163,7 +164,7 @@ def _round(
     sizes = np.array([unknowns(degree) for degree in degrees])
     penalty = model.ordered_penalty(int(prior.band_limited(degrees[-1], step)))
     lower = model.equations.factor(penalty)
-    y = _solve(lower, sets.b[:, : sizes[-1]], "N")
+    y = solve_triangular(lower, sets.b[:, : sizes[-1]], "N")
 
     within = np.arange(sizes[-1]) < sizes[:, None]  # [degree, unknown]
     total = sets.total[:, None]
@@ -186,7 +187,7 @@ def _round(
     # of well-determined unknowns (MacKay, "Bayesian interpolation", 1992).
     size = sizes[end.max()]
     kept = y[:, :size] * within[:, :size].take(end.repeat(parts), axis=0)
-    c = _solve(lower[:size, :size], kept, "T")
+    c = solve_triangular(lower[:size, :size], kept, "T")
     term = per_set(c[:, 1:] ** 2 @ penalty[1:size], parts) + 1e-300
     misfit = np.maximum(penalised_rss[each, end] - term, RSS_ROUNDING * sets.total)
     variance = np.maximum(
@@ -196,9 +197,3 @@ def _round(
     ratio = prior.RATIOS[step] * variance * decided / term + 1e-300
     found = prior.band_limited(degrees[end], step)
     return found, deviance[each, end], prior.nearest_step(ratio)
-
-
-def _solve(lower: NDArray, rows: NDArray, transposed: str) -> NDArray:
-    return linalg.solve_triangular(
-        lower, rows.T, transposed, lower=True, check_finite=False
-    ).T

@@ -68,7 +68,9 @@ class NormalEquations(Cached):
             if settled.all():
                 return run.x
             self._failed_steps = steps
-        return linalg.cho_solve((self.factor(penalty), True), b.T, check_finite=False).T
+        # For a single row, two triangular solves take a third of `cho_solve`'s time.
+        lower = self.factor(penalty)
+        return solve_triangular(lower, solve_triangular(lower, b, "N"), "T")
 
     def factor(self, penalty: NDArray) -> NDArray:
         """Return the lower Cholesky factor of G + penalty."""
@@ -113,6 +115,13 @@ class NormalEquations(Cached):
     @cached_property
     def _operators(self) -> dict[int, tuple[Operator, NDArray]]:
         return {}
+
+
+def solve_triangular(lower: NDArray, rows: NDArray, transposed: str) -> NDArray:
+    """Solve for each row, with the matrix `lower` ("N") or its transpose ("T")."""
+    return linalg.solve_triangular(
+        lower, rows.T, transposed, lower=True, check_finite=False
+    ).T
 
 
 def _run(
