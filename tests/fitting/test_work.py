@@ -7,6 +7,7 @@ from scipy import linalg
 from test_spectra import SPECTRA, Field, error, noisy
 
 import frd
+from frd.fitting.penalised import kernel_form
 from frd.phantoms import Lobes, Splines
 from frd.sphere import fibonacci, from_angles
 
@@ -57,3 +58,30 @@ def test_a_grid_that_is_dense_at_the_poles_needs_no_large_factor(factors, rng):
     xyz, f = from_angles(azimuth, colatitude), Splines()
     assert error(frd.invert(xyz, noisy(f, xyz, 0.1, rng)), f) < 0.1
     assert max(factors) < 1000
+
+
+@pytest.fixture
+def eigenproblems(monkeypatch):
+    sizes, eigh = [0], np.linalg.eigh
+
+    def counted(matrix, *words, **options):
+        sizes.append(len(matrix))
+        return eigh(matrix, *words, **options)
+
+    monkeypatch.setattr(np.linalg, "eigh", counted)
+    return sizes
+
+
+@pytest.mark.parametrize("f", [Splines(), Lobes()])
+@pytest.mark.parametrize("count, level", [(700, 0.1), (1200, 0.02)])
+def test_one_noisy_set_needs_no_kernel_matrix(f, count, level, eigenproblems, rng):
+    xyz = literal.scattered(count, rng)
+    assert error(frd.invert(xyz, noisy(f, xyz, level, rng)), f) < 0.2
+    assert max(eigenproblems) < count
+
+
+@pytest.mark.parametrize("sets, level", [(1, 0), (40, 0.1)])
+def test_exact_data_and_batches_use_the_kernel_form(sets, level, eigenproblems, rng):
+    xyz = literal.scattered(700, rng)
+    frd.invert(xyz, [noisy(Splines(), xyz, level, rng) for _ in range(sets)])
+    assert eigenproblems.count(700) == len(kernel_form.SMOOTHNESS)

@@ -10,7 +10,7 @@ from ...sphere.transforms import unknowns
 from ..batches import per_set, rows_of
 from . import prior, search
 from .equations import NormalEquations, StoppingRule
-from .model import PenalisedFit
+from .model import PenalisedFit, Solution
 
 #: A degree is left out if the fit would keep less than this share of it.
 MIN_SIGNAL_TO_NOISE = 0.005
@@ -26,13 +26,21 @@ FIRST_SMOOTHNESS, FIRST_DEGREE = 6, 16
 RSS_ROUNDING = 1e-15
 
 
+class TooManyUnknowns(Exception):
+    """The search has reached the limit that its caller set."""
+
+
 class CoefficientForm(PenalisedFit):
     """Solves the normal equations. Its state is the coefficients of Rf."""
 
     def most_likely(
-        self, rows: NDArray, parts: int, noise: float | None
-    ) -> tuple[NDArray, NDArray, NDArray]:
-        """Return each set's most likely candidate, with the results of `solve`."""
+        self, rows: NDArray, parts: int, noise: float | None, max_fitted: float = np.inf
+    ) -> Solution:
+        """Return each set's most likely candidate, with the results of `solve`.
+
+        It raises `TooManyUnknowns` as soon as the search asks for a fit with more than
+        `max_fitted` coefficients below its cut-off degree.
+        """
         b, total = self.right_sides(rows)
         c, probes = np.zeros_like(b), np.zeros((2, self.space.size))
         start = prior.power_law_with_cutoff(FIRST_DEGREE, FIRST_SMOOTHNESS)
@@ -43,6 +51,9 @@ class CoefficientForm(PenalisedFit):
 
         searching = np.ones(len(best), bool)
         while searching.any():  # the sets that ask for one candidate share its fit
+            cutoff = min(prior.cutoff_degree(best).max(), self.degree)
+            if unknowns(cutoff) > max_fitted:
+                raise TooManyUnknowns
             candidate = int(np.bincount(best[searching]).argmax())
             sets = np.flatnonzero(searching & (best == candidate))
             own = rows_of(sets, parts)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...sphere.transforms import Operator
 from ..batches import per_set
 from . import prior
-from .model import PenalisedFit
+from .model import PenalisedFit, Solution
 
 #: Up to this many samples, the eigenvalue problems take about a second in all.
 MAX_KERNEL_SAMPLES = 1200
@@ -23,9 +23,7 @@ class KernelForm(PenalisedFit):
     Its state is the weight of each sample's kernel function.
     """
 
-    def most_likely(
-        self, rows: NDArray, parts: int, noise: float | None
-    ) -> tuple[NDArray, NDArray, NDArray]:
+    def most_likely(self, rows: NDArray, parts: int, noise: float | None) -> Solution:
         """Return each set's most likely candidate, with the results of `solve`."""
         # Single precision is ample to compare deviances, once the data have size 1.
         size = np.sqrt(per_set(np.vecdot(rows, rows), parts)) + 1e-300
@@ -49,7 +47,7 @@ class KernelForm(PenalisedFit):
         """Fit each row with its candidate. Return a state for `apply`, and g - Rf."""
         state = np.empty_like(rows)
         for p, these in _by_smoothness(candidates):
-            s, vectors = self._eigenpairs[p]
+            s, vectors = self._eigenpairs(p)
             used, which = np.unique(candidates[these], return_inverse=True)
             amplitudes = rows.take(these, axis=0) @ vectors
             amplitudes *= (1 / (s + self.beta[used, None])).take(which, axis=0)
@@ -79,14 +77,14 @@ class KernelForm(PenalisedFit):
 
     def log_determinant(self, candidate: int) -> float:
         """Return the log determinant in a candidate's `prior.deviance`."""
-        s, _ = self._eigenpairs[int(prior.parameters(candidate).smoothness)]
+        s, _ = self._eigenpairs(int(prior.parameters(candidate).smoothness))
         of_mean = np.log1p(prior.VARIANCE_OF_MEAN / prior.parameters(candidate).ratio)
         return float(np.log1p(s / self.beta[candidate]).sum() - of_mean)
 
     def _variances(self, u: NDArray, candidates: NDArray, bias: bool) -> NDArray:
         variance = np.empty((len(candidates), len(u)))
         for p, these in _by_smoothness(candidates):
-            (s, vectors), beta = self._eigenpairs[p], self.beta[candidates[these], None]
+            (s, vectors), beta = self._eigenpairs(p), self.beta[candidates[these], None]
             V = prior.spectrum(self.space.degree, p)
             seen = ((u * V) @ self._harmonics.T @ vectors).T ** 2
             if bias:
@@ -99,7 +97,8 @@ class KernelForm(PenalisedFit):
     def _search(self) -> list[tuple[NDArray, NDArray, NDArray, NDArray]]:
         """For each p: candidates, eigenvectors, their shares of noise, log det."""
         tables = []
-        for p, (s, vectors) in self._eigenpairs.items():
+        for p in SMOOTHNESS:
+            s, vectors = self._eigenpairs(p)
             # A β far below every eigenvalue interpolates, as the one before it does.
             candidates = np.flatnonzero(
                 (p == prior.CANDIDATES.smoothness)
@@ -124,17 +123,19 @@ class KernelForm(PenalisedFit):
     def _harmonics(self) -> NDArray:
         return np.ascontiguousarray(self.space.matrix(self.xyz).T)
 
-    @cached_property
-    def _eigenpairs(self) -> dict[int, tuple[NDArray, NDArray]]:
-        """For each p, the weighted kernel's eigenvalues, and √w times its vectors."""
-        modes, root = {}, np.sqrt(self.precision)[:, None]
-        for p in SMOOTHNESS:
-            half = (
-                root * self._harmonics * np.sqrt(prior.spectrum(self.space.degree, p))
-            )
+    def _eigenpairs(self, p: int) -> tuple[NDArray, NDArray]:
+        """Return the weighted kernel's eigenvalues, and √w times its vectors."""
+        if p not in self._decomposed:  # the search for outliers needs only one p
+            root = np.sqrt(self.precision)[:, None]
+            V = prior.spectrum(self.space.degree, p)
+            half = root * self._harmonics * np.sqrt(V)
             s, vectors = np.linalg.eigh(half @ half.T)
-            modes[p] = np.maximum(s, 0), root * vectors
-        return modes
+            self._decomposed[p] = np.maximum(s, 0), root * vectors
+        return self._decomposed[p]
+
+    @cached_property
+    def _decomposed(self) -> dict[int, tuple[NDArray, NDArray]]:
+        return {}
 
 
 def _by_smoothness(candidates: NDArray) -> Iterator[tuple[int, NDArray]]:

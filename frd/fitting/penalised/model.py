@@ -35,6 +35,9 @@ WEAK_PENALTY_PLACES = 6
 #: The noise in each band of needlets is estimated from this many random draws.
 NOISE_DRAWS = 32
 
+#: The candidate of each set, and the state and the residual of each row.
+Solution = tuple[NDArray, NDArray, NDArray]
+
 
 def default_degree(count: int) -> int:
     """Return the default degree of the penalised fit on M = `count` samples.
@@ -69,9 +72,7 @@ class PenalisedFit(ABC, Cached):
         return prior.CANDIDATES.ratio * len(self.xyz) / (4 * np.pi)
 
     @abstractmethod
-    def most_likely(
-        self, rows: NDArray, parts: int, noise: float | None
-    ) -> tuple[NDArray, NDArray, NDArray]:
+    def most_likely(self, rows: NDArray, parts: int, noise: float | None) -> Solution:
         """Return each set's most likely candidate, and its state and residual."""
 
     @abstractmethod
@@ -97,7 +98,7 @@ class PenalisedFit(ABC, Cached):
         self,
         rows: NDArray,
         offset: NDArray,
-        solution: tuple[NDArray, NDArray, NDArray],
+        solution: Solution,
         noise: float | None,
     ) -> Estimate:
         """Build the `Estimate` from a `solution`, as `most_likely` returns it.

@@ -8,6 +8,7 @@ clearly worse is not fitted.
 If the residual shows an odd part, that is subtracted and the choice is made again.
 """
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +21,9 @@ from ..batches import per_set, rows_of
 from ..estimate import Estimate, Settings, merged
 from ..residuals import ResidualSpectrum
 from . import band_limit, prior
-from .coefficient_form import CoefficientForm
+from .coefficient_form import CoefficientForm, TooManyUnknowns
 from .kernel_form import MAX_KERNEL_SAMPLES, KernelForm
-from .model import PenalisedFit, default_degree
+from .model import PenalisedFit, Solution, default_degree
 from .odd import OddPart, is_detectable
 
 #: A family is not fitted if its predicted deviance exceeds that of the other by this
@@ -35,6 +36,9 @@ MAX_CHEAP_DEGREE = 40
 MAX_FITTED_SHARE = 0.7
 #: On fewer samples, fitting both families is as cheap as the prediction.
 MIN_SAMPLES_TO_PREDICT = 500
+#: On this many samples, the kernel form's set-up costs a little more than the search of
+#: the coefficient form for one row. The set-up grows with the cube of their number.
+SAMPLES_PER_SEARCH = 500
 #: The odd part and the prior depend on each other. They are estimated in turn, this
 #: many times.
 ODD_PART_PASSES = 3
@@ -52,6 +56,7 @@ class ModelSelection(Cached):
         count, lmax = len(nodes), settings.lmax
         degree = default_degree(count) if lmax is None else lmax // 2 * 2
         form = KernelForm if count <= MAX_KERNEL_SAMPLES else CoefficientForm
+        #: The form that fits the power laws, unless `_best_power_law` finds a cheaper.
         self.power_laws: PenalisedFit = form(nodes.xyz, precision, degree, settings)
         # Find the highest band limit to try. It needs fewer unknowns than samples, and
         # no more than there are distinct axes.
@@ -149,7 +154,7 @@ class ModelSelection(Cached):
             return [], residual
         own = rows_of(sets, parts)
         best, deviance, exact_degree = band_limit.most_likely(
-            self._coefficient_form,
+            self._band_limits,
             rows[own],
             limit[sets],
             np.full(len(sets), self._max_limit),
@@ -160,12 +165,14 @@ class ModelSelection(Cached):
         # If a polynomial fits the data exactly, record its degree.
         fit.summary.exact_degree = exact_degree
         fit.sets = sets
-        limit, margin = self._predict(fit.state, residual[own], parts, noise)
+        limit, margin = self._predict(
+            self._band_limits, fit.state, residual[own], parts, noise
+        )
         is_clear = (margin < -DECISIVE_MARGIN) & is_white & np.isfinite(deviance)
         # The prediction assumes that the harmonics are nearly orthogonal on the nodes.
         for degree in np.unique(limit[is_clear]).tolist():
             is_clear[limit == degree] &= band_limit.is_resolved(
-                self._coefficient_form, degree
+                self._band_limits, degree
             )
         return [fit.only(is_clear)] if is_clear.any() else [], residual
 
@@ -173,7 +180,7 @@ class ModelSelection(Cached):
         self, rows: NDArray, parts: int, noise: float | None
     ) -> tuple[NDArray, NDArray]:
         """Return the results of `_predict` for data that have not been fitted yet."""
-        limit, margin = self._predict(0.0, rows, parts, noise)
+        limit, margin = self._predict(self._band_limits, 0.0, rows, parts, noise)
         # Uneven nodes alias the strong low degrees into all others, which looks like a
         # high band limit. So before such a costly fit, fit the low degrees and predict
         # again.
@@ -182,8 +189,8 @@ class ModelSelection(Cached):
             own = rows[is_costly.repeat(parts)]
             step = prior.nearest_step(np.array(band_limit.FIRST_RATIO))
             candidates = np.full(len(own), prior.band_limited(MAX_CHEAP_DEGREE, step))
-            state, residual = self._coefficient_form.solve(own, candidates)
-            again = self._predict(state, residual, parts, noise)
+            state, residual = self._band_limits.solve(own, candidates)
+            again = self._predict(self._band_limits, state, residual, parts, noise)
             limit[is_costly], margin[is_costly] = again
         return limit, margin
 
@@ -191,23 +198,22 @@ class ModelSelection(Cached):
         self, rows: NDArray, offset: NDArray, parts: int, noise: float | None
     ) -> tuple[list[Estimate], NDArray]:
         """Fit the best power law, and use a band limit where that is more likely."""
-        model = self.power_laws
-        best, state, residual = solution = model.most_likely(rows, parts, noise)
+        model, solution = self._best_power_law(rows, parts, noise)
+        best, _, residual = solution
         first = model.estimate(rows, offset, solution, noise)
         suspect_degree = self._inspect_residual(first, rows, residual)
 
         # On few samples, try all band limits.
         first_limit = last_limit = np.full(len(best), self._max_limit)
-        if self._predicts and model is self._coefficient_form:
+        if self._predicts and isinstance(model, CoefficientForm):
             first_limit, last_limit = self._degrees_to_try(
                 first, rows, residual, suspect_degree, noise
             )
         band_limited, deviance, first.summary.exact_degree = band_limit.most_likely(
-            self._coefficient_form, rows, first_limit, last_limit, noise
+            self._band_limits, rows, first_limit, last_limit, noise
         )
-        sets = self._where_band_limit_is_better(
-            best, first.summary.penalised_rss, deviance + prior.BAND_LIMIT_MARGIN, noise
-        )
+        threshold = deviance + prior.BAND_LIMIT_MARGIN
+        sets = _where_band_limit_is_better(model, first, threshold, noise)
         if not sets.size:
             return [first], residual
 
@@ -218,6 +224,24 @@ class ModelSelection(Cached):
         self._inspect_residual(second, rows[own], residual[own])
         second.summary.exact_degree = first.summary.exact_degree[sets]
         return merged([first], [second], sets), residual
+
+    def _best_power_law(
+        self, rows: NDArray, parts: int, noise: float | None
+    ) -> tuple[PenalisedFit, Solution]:
+        """Return the form that needs less work for these data, and its fit.
+
+        The kernel form has a large fixed cost. The coefficient form pays for each row,
+        and little while the fit determines fewer coefficients than there are samples.
+        Beyond that its equations are ill-conditioned, so its search stops there, and
+        the kernel form takes over.
+        """
+        count = len(self._nodes)
+        is_few = len(rows) <= (count / SAMPLES_PER_SEARCH) ** 3
+        if is_few and isinstance(self.power_laws, KernelForm):
+            with suppress(TooManyUnknowns):
+                model = self._coefficient_form
+                return model, model.most_likely(rows, parts, noise, max_fitted=count)
+        return self.power_laws, self.power_laws.most_likely(rows, parts, noise)
 
     def _degrees_to_try(
         self,
@@ -233,7 +257,9 @@ class ModelSelection(Cached):
         `last_limit` only while the highest one tried is the best. `suspect_degree` is
         the highest degree at which the residual has more power than noise.
         """
-        first_limit, margin = self._predict(fit.state, residual, fit.parts, noise)
+        first_limit, margin = self._predict(
+            self._coefficient_form, fit.state, residual, fit.parts, noise
+        )
         cheap = np.minimum(first_limit, MAX_CHEAP_DEGREE)
         last_limit = np.where(margin > DECISIVE_MARGIN, cheap, self._max_limit)
         # The prediction assumes that the residual is white noise. If it is not, the
@@ -247,7 +273,7 @@ class ModelSelection(Cached):
         if is_saturated.any():
             own = rows[is_saturated.repeat(fit.parts)]
             exact = band_limit.exact_degree(
-                self._coefficient_form, own, fit.parts, self._max_limit
+                self._band_limits, own, fit.parts, self._max_limit
             )
             first_limit[is_saturated] = np.maximum(first_limit[is_saturated], exact)
         return first_limit, last_limit
@@ -255,7 +281,7 @@ class ModelSelection(Cached):
     def _band_limited(
         self, rows: NDArray, offset: NDArray, best: NDArray, noise: float | None
     ) -> tuple[Estimate, NDArray]:
-        model = self._coefficient_form
+        model = self._band_limits
         state, residual = model.solve(rows, best.repeat(len(rows) // len(best)))
         fit = model.estimate(rows, offset, (best, state, residual), noise)
         return fit, residual
@@ -277,7 +303,12 @@ class ModelSelection(Cached):
         )
 
     def _predict(
-        self, state: NDArray | float, residual: NDArray, parts: int, noise: float | None
+        self,
+        model: CoefficientForm,
+        state: NDArray | float,
+        residual: NDArray,
+        parts: int,
+        noise: float | None,
     ) -> tuple[NDArray, NDArray]:
         """Return a degree a little above each set's likely band limit, and a margin.
 
@@ -287,8 +318,7 @@ class ModelSelection(Cached):
         a fit, plus those of its residual, which are approximated by a weighted sum over
         the nodes.
         """
-        model, count = self._coefficient_form, len(self._nodes)
-        sums = model.sums(residual)
+        sums, count = model.sums(residual), len(self._nodes)
         # The power at the degrees 0, 2, 4, and so on. `by_slot` sums over the orders.
         power = per_set(model.space.by_slot((state + sums) ** 2), parts)
         residual_power = per_set(model.space.by_slot(sums**2), parts)
@@ -307,30 +337,17 @@ class ModelSelection(Cached):
         slightly_higher = np.minimum(band_limit.next_limit(limit), self._max_limit)
         return slightly_higher, margin / unknowns(limit)
 
-    def _where_band_limit_is_better(
-        self,
-        best: NDArray,
-        penalised_rss: NDArray,
-        threshold: NDArray,
-        noise: float | None,
-    ) -> NDArray:
-        """Return the sets whose `best` power law has a deviance above `threshold`."""
-        model, count = self.power_laws, len(self._nodes)
-        # The exact log determinant is costly, and bounds on it settle most sets.
-        data_term = prior.deviance(penalised_rss, np.zeros(len(best)), count, noise)
-        is_better = np.zeros(len(best), bool)
-        for candidate in np.unique(best):
-            sets = np.flatnonzero(best == candidate)
-            for low, high in model.log_determinant_bounds(int(candidate)):
-                allowance = threshold[sets] - data_term[sets]
-                is_better[sets] = allowance < low
-                sets = sets[(low <= allowance) & (allowance < high)]
-                if not sets.size:
-                    break
-        return np.flatnonzero(is_better)
-
     @cached_property
     def _coefficient_form(self) -> CoefficientForm:
+        """The coefficient form up to the degree of the power laws."""
+        model = self.power_laws
+        if isinstance(model, CoefficientForm):
+            return model
+        return CoefficientForm(model.xyz, model.precision, model.degree, self._settings)
+
+    @cached_property
+    def _band_limits(self) -> CoefficientForm:
+        """The form that fits the band limits. On few samples, it ends with them."""
         model = self.power_laws
         if isinstance(model, CoefficientForm):
             return model
@@ -341,3 +358,24 @@ class ModelSelection(Cached):
     @cached_property
     def _odd(self) -> OddPart:
         return OddPart(self._nodes, self.power_laws.precision)
+
+
+def _where_band_limit_is_better(
+    model: PenalisedFit, power_law: Estimate, threshold: NDArray, noise: float | None
+) -> NDArray:
+    """Return the sets whose best `power_law` has a deviance above `threshold`."""
+    best, penalised_rss = power_law.smoothing, power_law.summary.penalised_rss
+    # The exact log determinant is costly, and bounds on it settle most sets.
+    data_term = prior.deviance(
+        penalised_rss, np.zeros(len(best)), len(model.xyz), noise
+    )
+    is_better = np.zeros(len(best), bool)
+    for candidate in np.unique(best):
+        sets = np.flatnonzero(best == candidate)
+        for low, high in model.log_determinant_bounds(int(candidate)):
+            allowance = threshold[sets] - data_term[sets]
+            is_better[sets] = allowance < low
+            sets = sets[(low <= allowance) & (allowance < high)]
+            if not sets.size:
+                break
+    return np.flatnonzero(is_better)
