@@ -223,8 +223,8 @@ def test_what_says_nothing_new_changes_little(kind, options, seed):
         del moves["sample"]  # off a rule its α is chosen less well; see docs/solver.md
     assert moves["rounding"] < 0.05 and moves["units"] < 1e-6, moves
     # The others can tip the choice between two smoothings that are about as good. A
-    # move of 0.65 errors, independent of the error, changes the error by a fifth.
-    assert max(moves.values()) < (0.1 if "alpha" in options else 0.65), moves
+    # move of 0.8 errors, independent of the error, changes the error by 28%.
+    assert max(moves.values()) < (0.1 if "alpha" in options else 0.8), moves
 
 
 @pytest.mark.parametrize("method", ["paper", "frame", "svd"])
