@@ -92,7 +92,8 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _report(kind: str, message: object) -> None:
-    print(f"frd: {kind}: {message}", file=sys.stderr)
+    text = str(message).replace("pass noise=", "pass --noise ")
+    print(f"frd: {kind}: {text}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -190,3 +190,10 @@ def test_close_nodes_with_values_of_their_own_are_not_averaged(rng):
     assert found.tolist() == [True, False]
     # Their differences give the slope of g, so they determine more than 30 means can.
     assert np.allclose(frd.invert(xyz, rows[0])(PROBES), f(PROBES), 0, 0.1)
+
+
+def test_the_command_names_its_own_option_for_the_noise(run, rng):
+    xyz, g = sample(rng, np.full(100, 3), 0.02, 0.002)
+    np.savetxt("a.csv", np.c_[xyz, g], delimiter=",", header="x,y,z,g", comments="")
+    noise = re.search(r"pass --noise (\S+)\.$", run("invert", "a.csv").err, re.M)[1]
+    assert "share an error" not in run("invert", "a.csv", "--noise", noise).err
