@@ -24,7 +24,7 @@ _START_UP = (
 def registered(scratch: Path, modules: Path) -> Iterator[Config]:
     """Offer the kernel under `NAME`. It can import from the folder `modules`."""
     spec = scratch / "kernels" / NAME / "kernel.json"
-    spec.parent.mkdir(parents=True)
+    spec.parent.mkdir(parents=True, exist_ok=True)
     spec.write_text(json.dumps(_specification(scratch, modules)))
     before = os.environ.get("JUPYTER_PATH")
     os.environ["JUPYTER_PATH"] = str(scratch)
@@ -47,14 +47,17 @@ def _specification(scratch: Path, modules: Path) -> dict[str, object]:
     # Jupyter interrupts a kernel to shut it down, and a slow one logs that as an error.
     argv.append("--IPKernelApp.log_level=CRITICAL")
     argv.append("--InteractiveShellApp.exec_PYTHONSTARTUP=False")
-    argv += [f"--InteractiveShellApp.exec_lines={line}" for line in _START_UP]
+    # IPython puts the current folder, '', behind the standard library. The notebook's
+    # folder goes there too, so that a random.py in it does not stop the kernel.
+    path = "__import__('sys').path"
+    place = f"{path}.index('') if '' in {path} else len({path})"
+    start_up = (*_START_UP, f"{path}.insert({place}, {str(modules.resolve())!r})")
+    argv += [f"--InteractiveShellApp.exec_lines={line}" for line in start_up]
     # On one thread, sums keep their order, so that a rerun gives the same bytes.
     env = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "DUCC0")}
-    search_path = filter(None, [os.environ.get("PYTHONPATH"), str(modules.resolve())])
     env |= {
         "IPYTHONDIR": str(scratch),
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-        "PYTHONPATH": os.pathsep.join(search_path),
         "PYTHONWARNINGS": "",
     }
     return {"argv": argv, "env": env, "display_name": NAME, "language": "python"}

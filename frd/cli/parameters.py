@@ -1,13 +1,18 @@
-"""A notebook's parameters: their names, and their values from the command line."""
+"""A notebook's parameters: defaults, new values, and the cells that set them."""
 
 import ast
 from contextlib import suppress
+from itertools import count, zip_longest
 from typing import Any
 
 import yaml
 from IPython.core.inputtransformer2 import TransformerManager
+from nbformat.v4 import new_code_cell
+from papermill.translators import PythonTranslator
 
-#: These parameters are text, whatever they look like. Only None and null are none.
+#: papermill's tags for a cell of defaults, and for the cell that overrides them.
+DEFAULTS, INJECTED = "parameters", "injected-parameters"
+#: These parameters are text although their default is None.
 TEXTS = (
     "table_file",
     "column",
@@ -19,38 +24,118 @@ TEXTS = (
 )
 
 
-def names(source: str) -> set[str]:
-    """Return the variables that the code of a cell assigns."""
-    try:
-        tree = ast.parse(TransformerManager().transform_cell(source))
-    except SyntaxError as error:
-        raise ValueError(f"Its parameters are not valid Python: {error}.") from None
-    variables = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
-    return {node.id for node in variables if isinstance(node.ctx, ast.Store)}
+def is_tagged(cell: Any, tag: str) -> bool:
+    """Tell whether a cell is code, and has a tag."""
+    return cell.cell_type == "code" and tag in cell.metadata.get("tags", [])
 
 
-def parse(name: str, text: str) -> Any:
-    """Return the value of ``-p name text``."""
+def defaults(source: str) -> dict[str, Any]:
+    """Return the variables that code assigns, each with its constant or else `...`."""
+    found: dict[str, Any] = {}
+    tree = _syntax_tree(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            found[node.id] = ...
+    for statement in tree.body:
+        value = getattr(statement, "value", None)
+        if isinstance(value, ast.Constant):
+            found |= dict.fromkeys(_targets(statement), value.value)
+    return found
+
+
+def parse(name: str, text: str, default: Any = None) -> Any:
+    """Return the value of ``-p name text``, for a parameter with that `default`."""
     if text in ("None", "null"):
         return None
-    if name == "noise":  # a number, or the name of a column
-        with suppress(ValueError):
-            return float(text)
-    if name in (*TEXTS, "noise"):
+    # The noise is a number or the name of a column, and "auto" stands for a number.
+    is_number_or_text = default == "auto" or (name == "noise" and default is None)
+    if is_number_or_text:
+        for number in int, float:
+            with suppress(ValueError):
+                return number(text)
+    is_text = isinstance(default, str) or (name in TEXTS and default is None)
+    if is_text or is_number_or_text:
         is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         return text[1:-1] if is_quoted else text
     try:
-        return yaml.load(text, _DecimalLoader)
+        return yaml.load(text, _PlainLoader) if text[:1] != "#" else text
     except yaml.YAMLError:
         raise ValueError(f"Cannot read {text!r}; write a list as '[25, 40]'.") from None
 
 
-class _DecimalLoader(yaml.SafeLoader):
-    """Reads numbers as `int` and `float` do. To YAML, 010 is 8, and 08 is text."""
+def inject(cells: list[Any], values: dict[str, Any]) -> list[Any]:
+    """Return the cells, with `values` set after each cell that gives them a default.
+
+    Other values that an earlier run injected are kept.
+    """
+    if not values:
+        return cells
+    for cell in cells:
+        if is_tagged(cell, INJECTED):
+            cell.source = _without_assignments(cell.source, set(values))
+    result = []
+    for cell, following in zip_longest(cells, cells[1:]):
+        result.append(cell)
+        own = defaults(cell.source) if is_tagged(cell, DEFAULTS) else {}
+        lines = [_assignment(name, values[name]) for name in values if name in own]
+        if lines and following and is_tagged(following, INJECTED):
+            following.source = "\n".join(following.source.splitlines() + lines)
+        elif lines:
+            result.append(_injected_cell("\n".join(lines), cells + result))
+    return [cell for cell in result if cell.source or not is_tagged(cell, INJECTED)]
+
+
+def _assignment(name: str, value: Any) -> str:
+    """Write a line as papermill does. Unlike `repr`, it can write an infinite value."""
+    return f"{name} = {PythonTranslator.translate(value)}"
+
+
+def _injected_cell(source: str, others: list[Any]) -> Any:
+    """Return a new cell, whose id is the same on each run."""
+    ids = (f"{INJECTED}-{i}".removesuffix("-1") for i in count(1))
+    taken = {cell.id for cell in others}
+    free = next(name for name in ids if name not in taken)
+    return new_code_cell(source, id=free, metadata={"tags": [INJECTED]})
+
+
+def _without_assignments(source: str, names: set[str]) -> str:
+    """Remove the statements that assign nothing but some of `names`."""
+    kept = []
+    for statement in _syntax_tree(source).body:
+        targets = _targets(statement)
+        if not (targets and names.issuperset(targets)):
+            kept.append(ast.unparse(statement))
+    return "\n".join(kept)
+
+
+def _syntax_tree(source: str) -> ast.Module:
+    try:
+        return ast.parse(TransformerManager().transform_cell(source))
+    except SyntaxError as error:
+        raise ValueError(f"Its parameters are not valid Python: {error}.") from None
+
+
+def _targets(statement: ast.stmt) -> list[str]:
+    """Return the names on the left of ``a = b = ...`` or ``a: int = ...``."""
+    match statement:
+        case ast.AnnAssign(target=ast.Name(name)):
+            return [name]
+        case ast.Assign(targets) if all(isinstance(t, ast.Name) for t in targets):
+            return list(map(ast.unparse, targets))
+    return []
+
+
+class _PlainLoader(yaml.SafeLoader):
+    """Reads numbers as `int` and `float` do, and leaves dates and times as text.
+
+    To YAML itself, 010 is 8, 08 is text, and 12:30 is 750.
+    """
 
     def construct_object(self, node: Any, deep: bool = False) -> Any:
         if isinstance(node, yaml.ScalarNode) and node.style is None:  # not in quotes
             for number in int, float:
                 with suppress(ValueError):
                     return number(node.value)
+            if ":" in node.value or node.tag.endswith(":timestamp"):
+                return node.value
         return super().construct_object(node, deep)

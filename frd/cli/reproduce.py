@@ -1,5 +1,6 @@
 """Run notebooks through papermill, into a folder, with outputs that repeat."""
 
+import filecmp
 import json
 import re
 import shutil
@@ -18,15 +19,15 @@ from ..tables.files import naming, replacing
 checks.extra("notebooks", "papermill", "ipykernel", "ipywidgets", "cartopy", "yaml")
 
 import nbformat  # noqa: E402
-import papermill  # noqa: E402
 
-from . import kernel, parameters  # noqa: E402
+from . import parameters  # noqa: E402
+from .execution import execute  # noqa: E402
+from .parameters import DEFAULTS, INJECTED, is_tagged  # noqa: E402
 from .parameters import TEXTS as TEXTS  # noqa: E402
 
 _HERE = Path(__file__).parent.parent
 #: In the wheel they lie inside the package, in a checkout beside it.
 NOTEBOOKS = (_HERE if (_HERE / "notebooks").is_dir() else _HERE.parent) / "notebooks"
-_UNCHANGED = "Its earlier results are unchanged."
 
 
 def reproduce(
@@ -35,25 +36,27 @@ def reproduce(
     """Run notebooks into `folder`/notebooks and `folder`/figures; yield each file.
 
     `names` are paths, or numbers or names of the packaged notebooks, by default all of
-    those. `settings` are pairs of a parameter's name and its value, in YAML unless it
-    is one of the `TEXTS`. Each goes to the notebooks that have it.
+    those. `settings` are pairs of a parameter's name and its value, in YAML unless its
+    default is text. Each goes to the notebooks that have it.
     """
     paths = [_find(name) for name in names] or packaged()
     _check_distinct_names(paths)
-    known = {path: _parameters(path, are_set=bool(settings)) for path in paths}
+    known = {path: _defaults(path, are_set=bool(settings)) for path in paths}
     offered = sorted(set().union(*known.values()) - {"output_dir"})
-    values = {
-        checks.one_of(name, "parameter", offered): parameters.parse(name, text)
-        for name, text in settings
-    }
+    values: dict[Path, dict[str, Any]] = {path: {} for path in paths}
+    for name, text in settings:
+        checks.one_of(name, "parameter", offered)
+        for path, defaults in known.items():
+            if name in defaults:
+                values[path][name] = parameters.parse(name, text, defaults[name])
     if any("mri" in path.stem for path in set(paths) & set(packaged())):
         checks.extra("mri", "dipy", "threadpoolctl")
     for part in "notebooks", "figures":
         (folder / part).mkdir(parents=True, exist_ok=True)
+    written: set[Path] = set()
     for number, path in enumerate(paths, 1):
         print(f"[{number}/{len(paths)}] {path.stem}", file=sys.stderr)
-        own = {name: values[name] for name in values if name in known[path]}
-        yield from _run(path, folder, own, "output_dir" in known[path])
+        yield from _run(path, folder, values[path], written)
 
 
 def packaged() -> list[Path]:
@@ -89,22 +92,24 @@ def _check_distinct_names(paths: list[Path]) -> None:
 
 
 def _read(path: Path) -> Any:
-    """Return a notebook, without the parameters that an earlier run injected."""
+    """Return a notebook in the current format, in which every cell has an id."""
     try:
-        notebook = nbformat.v4.upgrade(nbformat.read(path, 4))
+        text = path.read_text(encoding="utf-8")
+        ids = [cell.get("id") for cell in json.loads(text).get("cells", [])]
+        notebook = nbformat.v4.upgrade(
+            nbformat.convert(nbformat.reader.reads(text), to_version=4)
+        )
     except (ValueError, AttributeError, nbformat.ValidationError):
         raise ValueError(f"{path} is not a Jupyter notebook (.ipynb).") from None
-    cells = notebook.cells
-    notebook.cells = [c for c in cells if not _tagged(c, "injected-parameters")]
+    # Older formats have no ids, and nbformat would draw random ones.
+    has_ids = len(set(ids) - {None}) == len(notebook.cells)
+    for number, cell in enumerate(notebook.cells):
+        cell.id = ids[number] if has_ids else f"cell-{number}"
     return notebook
 
 
-def _tagged(cell: Any, tag: str) -> bool:
-    return tag in cell.metadata.get("tags", [])
-
-
-def _parameters(path: Path, are_set: bool) -> set[str]:
-    code = [c.source for c in _read(path).cells if _tagged(c, "parameters")]
+def _defaults(path: Path, are_set: bool) -> dict[str, Any]:
+    code = [cell.source for cell in _read(path).cells if is_tagged(cell, DEFAULTS)]
     if are_set and not code:
         raise ValueError(
             f"{path} has no cell with the tag 'parameters', so -p can set nothing. In "
@@ -112,116 +117,78 @@ def _parameters(path: Path, are_set: bool) -> set[str]:
             "Inspector. Or leave -p out."
         )
     with naming(path):
-        return parameters.names("\n".join(code))
+        return parameters.defaults("\n".join(code))
 
 
 def _run(
-    path: Path, folder: Path, values: dict[str, Any], has_output_dir: bool
+    path: Path, folder: Path, values: dict[str, Any], written: set[Path]
 ) -> Iterator[Path]:
-    """Run one notebook in a scratch folder, and move its files only if it succeeds."""
+    """Run one notebook in a scratch folder, and move its files only if it succeeds.
+
+    `written` has the files of the notebooks before it, and is updated.
+    """
     notebook, target = _read(path), folder / "notebooks" / path.name
+    notebook.cells = parameters.inject(notebook.cells, values)
     with TemporaryDirectory() as scratch:
         figures = Path(scratch, "figures")
-        injected = values | ({"output_dir": str(figures)} if has_output_dir else {})
-        cells = _execute(notebook, path, Path(scratch), injected)
+        execute(notebook, path, Path(scratch), figures)
+        _rename_in_outputs(notebook.cells, figures, folder / "figures")
+        if any(map(path.samefile, packaged())):
+            _prepare_for_readers(notebook)
         checksum = _checksum(notebook)
         _keep_edits(target, checksum)
         # A notebook that ran in place is its own source, and never a mere result.
         notebook.metadata.pop("frd_checksum", None)
         if not (target.exists() and target.samefile(path)):
             notebook.metadata["frd_checksum"] = checksum
-        notebook.cells = _tidy(cells, values)
-        _rename_in_outputs(notebook.cells, figures, folder / "figures")
         for file in sorted(filter(Path.is_file, figures.rglob("*"))):
-            copy = folder / "figures" / file.relative_to(figures)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(copy) as draft:
-                shutil.copyfile(file, draft)
-            yield copy
+            wanted = folder / "figures" / file.relative_to(figures)
+            yield _store(file, wanted, path.stem, written)
     with replacing(target) as draft:
         nbformat.write(notebook, draft)
     yield target
 
 
-def _execute(notebook: Any, path: Path, scratch: Path, values: dict[str, Any]) -> Any:
-    """Return the executed cells, or raise if the run did not reach the end."""
-    source = scratch / "source.ipynb"
-    nbformat.write(notebook, source)
-    with kernel.registered(scratch, path.parent) as config:
-        try:
-            done = papermill.execute_notebook(
-                source,
-                None,
-                values,
-                kernel_name=kernel.NAME,
-                language="python",
-                progress_bar=sys.stderr.isatty(),
-                config=config,
-            )
-        except papermill.PapermillExecutionError as error:
-            raise _stopped(path, error.ename, error.evalue, error.source) from None
-        except RuntimeError as error:  # the kernel died, before or after its start
-            raise ValueError(
-                f"{path.stem} stopped: {error}. It may have run out of memory; try "
-                f"smaller parameters. {_UNCHANGED}"
-            ) from None
-    for cell in done.cells:  # papermill takes SystemExit for success
-        errors = [o for o in cell.get("outputs", []) if o.output_type == "error"]
-        if errors and not _tagged(cell, "raises-exception"):
-            raise _stopped(path, errors[0].ename, errors[0].evalue, cell.source)
-    return done.cells
+def _store(file: Path, wanted: Path, author: str, written: set[Path]) -> Path:
+    """Copy a notebook's file, to another name if one before it wrote to `wanted`."""
+    copy = wanted
+    while copy in written and not filecmp.cmp(file, copy, shallow=False):
+        copy = copy.with_name(f"{author}_{copy.name}")
+    if copy != wanted:
+        message = f"Two notebooks wrote {wanted}. The file of {author} is {copy}"
+        print(message, file=sys.stderr)
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(copy) as draft:
+        shutil.copyfile(file, draft)
+    written.add(copy)
+    return copy
 
 
-def _stopped(path: Path, kind: str, message: str, source: str) -> ValueError:
-    return ValueError(
-        f"{path.stem} stopped with {kind}: {message}\nin the cell\n{source}\n"
-        + _UNCHANGED
-    )
-
-
-def _tidy(cells: list[Any], values: dict[str, Any]) -> list[Any]:
-    """Remove whatever differs between two runs: times, paths, widgets, chunking."""
-    cells = [c for c in cells if values or not _tagged(c, "injected-parameters")]
-    counter = count(1)
-    for cell in cells:
-        cell.metadata = {
-            key: value
-            for key, value in cell.metadata.items()
-            if key not in ("papermill", "execution") and value != []
-        }
-        if _tagged(cell, "hide-cell"):  # a solution: fold it in JupyterLab too
+def _prepare_for_readers(notebook: Any) -> None:
+    """Fold the cells of a packaged notebook, and drop its widgets' random ids."""
+    notebook.metadata.pop("widgets", None)
+    for cell in notebook.cells:
+        if is_tagged(cell, "hide-cell"):  # a solution
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
-        if _tagged(cell, "check"):  # its only outputs are notices, which must show
+        if is_tagged(cell, "check"):  # its only outputs are notices, which must show
             cell.metadata["jupyter"] = {"source_hidden": True}
-        if _tagged(cell, "injected-parameters"):
-            cell.id = "injected-parameters"
-            cell.source = "\n".join(f"{k} = {v!r}" for k, v in values.items())
-        if cell.cell_type != "code":
-            continue
-        cell.execution_count = next(counter)
-        outputs: list[Any] = []
-        for output in [] if _tagged(cell, "nbval-ignore-output") else cell.outputs:
-            if "execution_count" in output:
-                output.execution_count = cell.execution_count
-            if outputs and "name" in output and output.name == outputs[-1].get("name"):
-                outputs[-1].text += output.text
-            else:
-                outputs.append(output)
-        cell.outputs = outputs
-    return cells
+        if is_tagged(cell, "nbval-ignore-output"):
+            cell.outputs = []
 
 
 def _rename_in_outputs(cells: list[Any], draft: Path, folder: Path) -> None:
-    """Where a notebook printed `output_dir`, name the folder that gets the files."""
+    """Where a notebook showed `output_dir`, name the folder that gets the files."""
     for cell in cells:
         for output in cell.get("outputs", []):
-            if output.output_type == "stream":
-                output.text = output.text.replace(str(draft), str(folder))
+            for texts, key in (output, "text"), (output.get("data", {}), "text/plain"):
+                if key in texts:
+                    texts[key] = texts[key].replace(str(draft), str(folder))
 
 
 def _checksum(notebook: Any) -> str:
-    sources = json.dumps([cell.source for cell in notebook.cells])
-    return sha256(sources.encode()).hexdigest()[:16]
+    """Return a checksum of the cells, without the parameters that a run injected."""
+    sources = [cell.source for cell in notebook.cells if not is_tagged(cell, INJECTED)]
+    return sha256(json.dumps(sources).encode()).hexdigest()[:16]
 
 
 def _keep_edits(target: Path, checksum: str) -> None:

@@ -10,7 +10,6 @@ pytestmark = pytest.mark.slow
 BODY = """
 import json, os, pathlib
 if size == 9: os.kill(os.getpid(), 9)
-pathlib.Path(output_dir).mkdir()
 pathlib.Path(output_dir, "00.json").write_text(json.dumps(size))
 assert size != 13, "unlucky"
 print(size)
