@@ -20,7 +20,6 @@ ROOT = Path(__file__).parent.parent
 def test_environment_yml_is_in_step_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = {
-        "python" + project["requires-python"],
         "pip",
         "make",
         *project["dependencies"],
@@ -28,7 +27,8 @@ def test_environment_yml_is_in_step_with_pyproject():
     for extra in "plot", "notebooks", "mri", "test":
         wanted |= {r for r in project["optional-dependencies"][extra] if "[" not in r}
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())
-    *from_conda, from_pip = environment["dependencies"]
+    python, *from_conda, from_pip = environment["dependencies"]
+    assert re.fullmatch(r"python=3\.\d+", python)  # the only form that Binder reads
     assert {*from_conda, *from_pip["pip"]} == wanted | {"-e ."}
 
 
