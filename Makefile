@@ -7,10 +7,12 @@ CONDA_IS_OURS := $(shell cd "$$CONDA_PREFIX/conda-meta" 2>/dev/null && \
 ifneq ($(filter funk-radon-frames,$(notdir $(CONDA_DEFAULT_ENV)))$(CONDA_IS_OURS),)
 ENV := $(CONDA_PREFIX)
 PINS :=
+VERSIONS = $(PINS)
 INSTALL := "$(ENV)/bin/python" tools/install.py
 else
 ENV := .venv
 PINS := -c constraints.txt
+VERSIONS = $(or $(PINS),--upgrade --upgrade-strategy=eager)
 INSTALL := $(PYTHON) tools/install.py $(if $(filter-out file,$(origin PYTHON)),--python-is-given)
 endif
 PY := "$(ENV)/bin/python"
@@ -105,7 +107,7 @@ missing = $(filter-out $(wildcard $1),$1)
 $(foreach s,$(wildcard $(STAMPS)),$(if $(call missing,$(shell cat $s)),$(eval $s: FORCE)))
 
 $(INSTALLED): FORCE
-	@$(INSTALL) "$(ENV)" $@ $(PINS)
+	@$(INSTALL) "$(ENV)" $@ $(VERSIONS)
 
 build/docs-$(KIND) build/bench-$(KIND): $(INSTALLED)
 	$(PY) -m pip install -q $(PINS) -e ".[$(firstword $(subst -, ,$(@F)))]"

@@ -21,7 +21,10 @@ with open("pip.log", "a") as log:
     print(*sys.argv[1:], file=log)
 if os.environ.get("NO_WHEELS") and "-c" in sys.argv:
     sys.exit("No matching distribution found")
-pathlib.Path(sysconfig.get_path("purelib"), "frd.pth").write_text(os.getcwd())
+packages = pathlib.Path(sysconfig.get_path("purelib"))
+(packages / "frd.pth").write_text(os.getcwd())
+(packages / "ruff-1.dist-info").mkdir(exist_ok=True)
+(packages / "ruff-1.dist-info/METADATA").write_text("Name: ruff")
 """
 STAMP = "build/installed-.venv"
 
@@ -81,7 +84,8 @@ def test_make_turns_failed_claims_into_errors(checkout, target, module):
 
 def of_another_python(env):
     (env / "bin/python").unlink()
-    (env / "bin/python").write_text("#!/bin/sh\necho '[[3,12,0], \"/x\", true, null]'")
+    facts = '[[3,12,0], "/x", true, null, []]'
+    (env / "bin/python").write_text(f"#!/bin/sh\necho '{facts}'")
     (env / "bin/python").chmod(0o755)
 
 
@@ -147,3 +151,28 @@ def test_a_failed_install_names_a_way_on_that_works(checkout):
     tested = message.split("tested with Python ")[1].split(", and may")[0]
     assert tested in (ROOT / "docs/running.md").read_text()
     assert make(checkout, STAMP, "PINS=", NO_WHEELS="1").returncode == 0
+
+
+def test_a_package_that_was_removed_is_installed_again(checkout):
+    environment(checkout / ".venv")
+    make(checkout, STAMP)
+    (ruff,) = checkout.glob(".venv/lib/*/site-packages/ruff-1.dist-info")
+    shutil.rmtree(ruff)
+    make(checkout, STAMP)
+    assert ruff.exists()
+
+
+def test_without_pins_an_existing_environment_is_upgraded(checkout):
+    environment(checkout / ".venv")
+    for words in [], ["PINS="], ["PINS="], []:
+        assert make(checkout, "figures", *words).returncode == 0
+    pinned, latest, pinned_again = installs(checkout)
+    assert "--upgrade" in latest and "constraints.txt" not in latest
+    assert "constraints.txt" in pinned and pinned_again == pinned
+
+
+def test_the_workflow_tests_each_python_that_the_docs_name():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/test.yml").read_text())
+    *others, last = workflow["jobs"]["test"]["strategy"]["matrix"]["python"]
+    named = f"tested with Python {', '.join(others)} and {last}."
+    assert named in (ROOT / "docs/running.md").read_text()

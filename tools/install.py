@@ -23,10 +23,11 @@ MARK = "created-by = the Makefile of frd\n"
 MOVE_ASIDE = "move it aside with `mv .venv .venv-mine`, and make will create its own"
 
 DESCRIBE = """
-import importlib.util, json, sys
+import importlib.metadata, importlib.util, json, sys
 frd, pip = map(importlib.util.find_spec, ["frd", "pip"])
 facts = sys.version_info[:3], sys.base_prefix, bool(pip), frd and frd.origin
-print(json.dumps(facts))
+packages = {str(each.name) for each in importlib.metadata.distributions()}
+print(json.dumps([*facts, sorted(packages)]))
 """
 WRITE_ACTIVATE = """
 import sys, venv
@@ -42,6 +43,7 @@ class Python(NamedTuple):
     base: str
     has_pip: bool
     frd: str | None  #: the file that ``import frd`` would load
+    packages: list[str]  #: the names of the installed distributions
 
 
 def describe(python: str | Path) -> Python | None:
@@ -143,12 +145,16 @@ def main() -> None:
     is_here = Path(python.frd or "").resolve() == ROOT / "frd/__init__.py"
     files = (ROOT / name for name in ("pyproject.toml", "constraints.txt"))
     digest = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
-    wanted = f"{args.env.resolve()}\n{digest}\n"
-    if is_here and args.stamp.is_file() and args.stamp.read_text() == wanted:
+    wanted = f"{args.env.resolve()}\n{digest}\n{' '.join(pins)}\n"
+    # The stamp also lists the packages, since a tool such as `uv sync` may remove some.
+    stamp = args.stamp.read_text() if args.stamp.is_file() else ""
+    packages = set(stamp.removeprefix(wanted).splitlines())
+    if is_here and stamp.startswith(wanted) and packages <= set(python.packages):
         return
     install(args.env, python, pins)
+    installed = describe(args.env / "bin/python") or python
     args.stamp.parent.mkdir(exist_ok=True)
-    args.stamp.write_text(wanted)
+    args.stamp.write_text(wanted + "\n".join(installed.packages))
 
 
 if __name__ == "__main__":
