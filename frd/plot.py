@@ -1,5 +1,6 @@
 """Maps of functions on the sphere, and the one style of all figures."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
@@ -20,6 +21,8 @@ import matplotlib as mpl  # noqa: E402
 from matplotlib import style  # noqa: E402
 from matplotlib.colors import LinearSegmentedColormap  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.font_manager import FontProperties  # noqa: E402
+from matplotlib.textpath import TextPath  # noqa: E402
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter  # noqa: E402
 
 #: Okabe and Ito's colours, which readers with any colour vision can tell apart.
@@ -46,6 +49,18 @@ _GRID_LINES = {
     "mollweide": "Grid lines are 30° apart. The azimuth λ runs from −180° on the left "
     "to 180° on the right.",
     "globe": "Grid lines are 30° apart. The view is centred on λ = 50°, θ = 70°.",
+}
+#: The least width of a column of maps, in inches. Below the second, the maps get
+#: smaller titles, fewer ticks and no labels at their rim.
+_MIN_CELL, _SMALL_CELL = 1.2, 2.3
+#: The height of a line of text, in inches for each point of its size.
+_LINE = 1.4 / 72
+_VECTOR_FORMATS = ("pdf", "svg", "eps", "ps")
+#: The metadata that would change with the date or with matplotlib's version.
+_STAMPS = {
+    "png": ["Software"],
+    "pdf": ["Creator", "Producer", "CreationDate"],
+    "svg": ["Creator", "Date"],
 }
 
 
@@ -82,7 +97,13 @@ def own_settings() -> AbstractContextManager:
 
 
 @mpl.rc_context(STYLE)
-def charts(columns: int = 1, rows: int = 1, height: float = 3.6, **options: Any) -> Any:
+def charts(
+    columns: int = 1,
+    rows: int = 1,
+    height: float = 3.6,
+    width: float | None = None,
+    **options: Any,
+) -> Any:
     """Return a figure and its axes in the project's style, as `plt.subplots` does.
 
     Parameters
@@ -91,6 +112,8 @@ def charts(columns: int = 1, rows: int = 1, height: float = 3.6, **options: Any)
         The number of panels across and down.
     height : float
         The height of a row, in inches.
+    width : float, optional
+        The width of the figure, in inches. The text keeps its size in points.
     **options
         Passed on to ``Figure.subplots``.
 
@@ -101,7 +124,8 @@ def charts(columns: int = 1, rows: int = 1, height: float = 3.6, **options: Any)
     axes : Axes or array of Axes
         Its panels.
     """
-    figure = Figure((min(10, 6.5 * columns), height * rows), layout="constrained")
+    width = min(10, 6.5 * columns) if width is None else width
+    figure = Figure((width, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
@@ -112,6 +136,7 @@ def maps(
     projection: str = "mollweide",
     title: str = "",
     for_print: bool = False,
+    width: float | None = None,
 ) -> Figure:
     """Draw functions on the sphere as a grid of maps.
 
@@ -130,6 +155,9 @@ def maps(
         The title of the figure.
     for_print : bool
         Whether to letter the panels, explain the grid lines, and sample at 300 dpi.
+    width : float, optional
+        The width of the figure, in inches: at least 1.2 for each column. The text stays
+        legible at that size, and long titles are wrapped. The default is up to 10.
 
     Returns
     -------
@@ -139,13 +167,37 @@ def maps(
     crs = PROJECTIONS[checks.one_of(projection, "projection", PROJECTIONS)]
     # Lengths are in inches: a cell holds a title, a map and its colour bar.
     rows, flat = -(-len(panels) // columns), projection == "mollweide"
-    cell = min(10 / columns, 5 if flat else 3.3)
-    wide = cell - (0.15 if flat and not for_print else 0.5)
-    tall, foot = wide / 2 if flat else wide, 0.25 * for_print
-    figure = Figure((cell * columns, (tall + 0.95) * rows + foot + 0.3 * bool(title)))
+    cell = min(10 / columns, 5 if flat else 3.3) if width is None else width / columns
+    if width is not None and not _MIN_CELL <= cell < np.inf:
+        raise ValueError(
+            f"A width of {width} inches does not suit {columns} columns of maps. Give "
+            f"each column at least {_MIN_CELL} inches, or use fewer columns."
+        )
+    is_small = width is not None and cell < _SMALL_CELL
+    has_rim = for_print and flat and not is_small
+    wide = cell - (0.15 if is_small or (flat and not for_print) else 0.5)
+    tall = wide / 2 if flat else wide
+
+    size = 8 if is_small else 10 if for_print else 11  # of the panels' titles
+    titles = [panel.title for panel in panels]
+    if for_print:
+        titles = [f"({chr(ord('a') + i)}) {text}" for i, text in enumerate(titles)]
+    note = _GRID_LINES[projection]
+    row, head, foot = tall + 0.95, 0.3 * bool(title), 0.25 * for_print
+    if width is not None:  # wrap the text, and make room for its further lines
+        titles = [_wrapped(text, wide + 0.1, size) for text in titles]
+        title, note = (
+            _wrapped(title, width, 10),
+            _wrapped(note.replace(". ", ".\n"), width, 8),
+        )
+        row += _LINE * size * max(text.count("\n") for text in titles) - 0.2 * is_small
+        head += _LINE * 10 * title.count("\n")
+        foot += _LINE * 8 * note.count("\n") * for_print
+
+    figure = Figure((cell * columns, row * rows + foot + head))
     figure.suptitle(title, y=1 - 0.1 / figure.get_figheight(), fontsize=10)
     if for_print:
-        figure.supxlabel(_GRID_LINES[projection], fontsize=8)
+        figure.supxlabel(note, fontsize=8)
     inches = np.tile(figure.get_size_inches(), 2)
     images = [_image(panel, projection, for_print) for panel in panels]
     for i, (panel, image) in enumerate(zip(panels, images)):
@@ -160,8 +212,8 @@ def maps(
             "vmax": top,
         }
         left = (i % columns + 0.5) * cell - wide / 2
-        left += 0.12 * (for_print and flat)  # room for the labels at the rim
-        bottom = (rows - 1 - i // columns) * (tall + 0.95) + 0.52 + foot
+        left += 0.12 * has_rim  # room for the labels at the rim
+        bottom = (rows - 1 - i // columns) * row + 0.52 + foot
         box: Any = tuple((left, bottom, wide, tall) / inches)
         ax: Any = figure.add_axes(box, projection=crs)
         ax.set_global()
@@ -172,18 +224,16 @@ def maps(
             )
         else:
             x, y = project(cast(tuple, panel.data)[0], projection)
-            size = min(1200 * wide * tall / len(x), 45)
+            area = min(1200 * wide * tall / len(x), 45)
             art = ax.scatter(
-                x, y, size, image, edgecolors="0.3", linewidths=0.3, **colours
+                x, y, area, image, edgecolors="0.3", linewidths=0.3, **colours
             )
         ax.plot(*_graticule(projection), color="0.45", linewidth=0.3, alpha=0.6)
-        ax.set_title(panel.title)
-        if for_print:
-            ax.set_title(f"({chr(ord('a') + i)}) {panel.title}", fontsize=10)
-        if for_print and flat:
+        ax.set_title(titles[i], fontsize=size)
+        if has_rim:
             _label_rim(ax)
         bar = ax.inset_axes((0.15, -0.2 / tall, 0.7, 0.09 / tall))
-        ticks = MaxNLocator(4 if 1e-3 < top < 1e5 else 2)
+        ticks = MaxNLocator(4 if 1e-3 < top < 1e5 and not is_small else 2)
         figure.colorbar(art, bar, orientation="horizontal", ticks=ticks, format=_TICKS)
         bar.tick_params(labelsize=8)
     return figure
@@ -259,24 +309,27 @@ def literal(text: str) -> str:
 def save(
     figure: Figure, target: Path | BinaryIO, format: str = "png", dpi: int = 120
 ) -> None:
-    """Write a PNG or PDF whose bytes depend on nothing but the picture.
+    """Write a figure. The bytes of a PNG, PDF or SVG depend on the picture alone.
 
     Parameters
     ----------
     figure : matplotlib.figure.Figure
         The figure.
     target : Path or binary file
-        Where to write it.
-    format : {"png", "pdf"}
-        The file format.
+        Where to write it. A suffix such as ``.pdf`` or ``.svg`` selects the format.
+    format : str
+        Any of matplotlib's formats, for a target without such a suffix.
     dpi : int
-        The resolution of a PNG.
+        The resolution of a raster format, such as PNG.
     """
-    if format == "pdf":
-        stamps = dict.fromkeys(["Creator", "Producer", "CreationDate"])
-        figure.savefig(target, format="pdf", dpi=300, metadata=stamps)
-    else:
-        figure.savefig(target, format="png", dpi=dpi, metadata={"Software": None})
+    suffix = Path(target).suffix[1:].lower() if isinstance(target, str | Path) else ""
+    if format == "png" and suffix in figure.canvas.get_supported_filetypes():
+        format = suffix
+    options: dict[str, Any] = {"dpi": 300 if format in _VECTOR_FORMATS else dpi}
+    if format in _STAMPS:
+        options["metadata"] = dict.fromkeys(_STAMPS[format])
+    with mpl.rc_context({"svg.hashsalt": "frd"}):  # or the ids in an SVG are random
+        figure.savefig(target, format=format, **options)
 
 
 @cache
@@ -284,6 +337,22 @@ def _colour_map(name: str) -> LinearSegmentedColormap:
     """Return a colour map with steps too fine to see."""
     colours = mpl.colormaps[name](np.linspace(0, 1, 256))
     return LinearSegmentedColormap.from_list(name, colours, 2047)
+
+
+def _wrapped(text: str, inches: float, size: float) -> str:
+    """Break a text into lines of at most this width, but never inside a formula."""
+    font, lines = FontProperties(size=size), []
+    for paragraph in text.split("\n"):
+        line = ""
+        for word in re.findall(r"(?:\\\$|\$.*?\$|\S)+", paragraph):
+            longer = f"{line} {word}".lstrip()
+            points = TextPath((0, 0), longer, prop=font).get_extents().width
+            if line and points > 72 * (inches - 0.1):
+                lines.append(line)
+                longer = word
+            line = longer
+        lines.append(line)
+    return "\n".join(lines)
 
 
 def _label_rim(ax: Any) -> None:

@@ -50,3 +50,38 @@ def test_a_plot_changes_no_global_setting():
         assert not plot.charts()[1].spines["top"].get_visible()
         plot.save(plot.maps([plot.Panel("", lambda x: x[:, 2])]), BytesIO(), "pdf")
         assert all(mpl.rcParams[name] == value for name, value in before.items())
+
+
+@pytest.mark.parametrize(
+    "name, start",
+    [("x.pdf", b"%PDF"), ("x.PDF", b"%PDF"), ("x.svg", b"<?xml"), ("x.1", b"\x89PNG")],
+)
+def test_the_suffix_selects_the_format_and_the_bytes_repeat(name, start, tmp_path):
+    contents = []
+    for target in tmp_path / name, str(tmp_path / name):
+        plot.save(plot.charts()[0], target)
+        contents.append((tmp_path / name).read_bytes())
+    assert contents[0].startswith(start) and contents[0] == contents[1]
+
+
+@pytest.mark.parametrize("projection", plot.PROJECTIONS)
+@pytest.mark.parametrize("columns", [1, 2, 3, 4])
+def test_the_text_of_a_narrow_figure_is_legible_and_fits(columns, projection):
+    title = r"The reconstruction $R^\ddagger g + f$ from noisy data"
+    panels = [plot.Panel(title, lambda x: 0.0123 * x[:, 2])] * 4
+    figure = plot.maps(panels, columns, projection, 3 * title, True, width=4.8)
+    assert figure.get_figwidth() == pytest.approx(4.8)
+    figure.draw_without_rendering()
+    texts = figure.texts + [ax.title for ax in figure.axes]
+    boxes = [text.get_window_extent() for text in texts]
+    boxes += [ax.child_axes[0].get_tightbbox() for ax in figure.axes]  # colour bars
+    assert min(text.get_fontsize() for text in texts) >= 8
+    for box in boxes:
+        assert box.count_overlaps(boxes) == 1
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+
+
+def test_charts_take_a_width_and_maps_refuse_one_that_is_too_small():
+    assert plot.charts(2, width=4.8)[0].get_figwidth() == 4.8
+    with pytest.raises(ValueError, match="fewer columns"):
+        plot.maps([plot.Panel("", lambda x: x[:, 2])], width=3)
