@@ -43,7 +43,8 @@ class Report:
     Parameters
     ----------
     name : str
-        The name of the notebook. Its first two characters start the names of figures.
+        The name of the notebook. It starts the names of the files. For figures and
+        tables, a name such as ``"04_noisy"`` is shortened to its number.
     folder : str or Path, optional
         Where to write. By default, results are only shown.
 
@@ -144,7 +145,7 @@ class Report:
         formats = ["png", "pdf"] if pdf else ["png"]
         for format in formats if self.folder else []:
             content = _rendered(figure, format, 200 if pdf else 120)
-            self._write(f"{self.name[:2]}_{name}.{format}", content)
+            self._write(f"{self._prefix}_{name}.{format}", content)
 
     def table(
         self,
@@ -192,7 +193,7 @@ class Report:
         """
         buffer = StringIO()
         table.write(buffer)
-        self._write(f"{self.name[:2]}_{name}.csv", buffer.getvalue().encode())
+        self._write(f"{self._prefix}_{name}.csv", buffer.getvalue().encode())
 
     def keep(self, **numbers: Any) -> None:
         """Add results to the notebook's JSON file.
@@ -205,6 +206,11 @@ class Report:
         self._numbers |= _rounded(numbers)
         text = json.dumps(self._numbers, indent=1, allow_nan=False) + "\n"
         self._write(f"{self.name}.json", text.encode())
+
+    @property
+    def _prefix(self) -> str:
+        is_numbered = re.match(r"\d\d([_ -]|$)", self.name)
+        return self.name[:2] if is_numbered else self.name
 
     def _write(self, name: str, content: bytes) -> None:
         if self.folder is not None:
@@ -299,6 +305,7 @@ def _described(figure: Figure) -> str:
 def _without_latex(text: str) -> str:
     r"""Write the mathematics of a label in Unicode.
 
+    >>> from frd.report import _without_latex
     >>> _without_latex(r"$\tilde e_{8,7}$, $R^\ddagger g^\delta$, $P_\ell$, $L^{-1}$")
     'ẽ_(8,7), R‡ g^δ, P_ℓ, L^(-1)'
     """

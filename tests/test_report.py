@@ -59,3 +59,11 @@ def test_the_papers_row_needs_the_default_parameters(report, shown):
     report.parameters({"N": 8}, N=40)
     report.table(["x", "y", "z"], {"a": [1, 0.5]}, paper=[0.023])
     assert "skipped" in shown[-2] and "0.023" not in shown[-1]
+
+
+def test_only_a_numbered_name_is_shortened(tmp_path, shown):
+    with mpl.rc_context():
+        for name in "mystudy", "myother", "04_noisy", "2024_study":
+            Report(name, tmp_path).figure(mpl.figure.Figure(), "err")
+    prefixes = {path.name.removesuffix("_err.png") for path in tmp_path.iterdir()}
+    assert prefixes == {"mystudy", "myother", "04", "2024_study"}
