@@ -40,6 +40,7 @@ def index_set(N: int) -> list[tuple[int, int]]:
 
     Examples
     --------
+    >>> from frd.basis import index_set
     >>> len(index_set(25)), len(index_set(40))
     (637, 1620)
     """
@@ -86,6 +87,7 @@ def b(n: int, k: int, xyz: ArrayLike) -> NDArray:
 
     Examples
     --------
+    >>> from frd.basis import b
     >>> abs(b(1, 2, [[0, 0, 1], [0, 0, -1]]))
     array([0., 0.])
     """

@@ -18,8 +18,8 @@ ZERO_TOLERANCE = 1e-13
 class Convolution:
     """An operator A that multiplies the harmonics of degree l by a real number λ_l.
 
-    The paper's theorem holds for A if ``|μ_l| = |λ_l| (l + 1/2)^order`` stays between
-    two positive bounds. Its operator L then multiplies by ``(l + 1/2)^order``,
+    The paper's theorem holds for A if :math:`|μ_l| = |λ_l| (l + 1/2)^{order}` stays
+    between two positive bounds. Its operator L then multiplies by (l + 1/2)^order,
     and the starting frame must lie in the Sobolev space of that order.
 
     Parameters
@@ -33,6 +33,8 @@ class Convolution:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd.convolutions import COSINE
     >>> np.round(COSINE.bounds(2000), 4)
     array([0.0884, 1.2353])
     """
@@ -103,7 +105,7 @@ class Convolution:
         Returns
         -------
         c1, c2 : float
-            The least and the greatest ``|μ_l|`` up to ``lmax``.
+            The least and the greatest :math:`|μ_l|` up to ``lmax``.
         """
         size = np.abs(self.mu(lmax))
         return float(size.min()), float(size.max())

@@ -55,6 +55,8 @@ class Decomposition:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd import Decomposition, harmonics
     >>> from frd.operators import R
     >>> from frd.sphere import fibonacci
     >>> d = Decomposition(lambda xyz: np.abs(xyz @ fibonacci(99).T), lmax=6)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from . import checks
 from .operators import sigma
 
+#: A function of the degrees and of α, which returns a factor for each degree.
 Filter = Callable[[NDArray, float], NDArray]
 
 

@@ -43,6 +43,7 @@ class Frame:
 
     Examples
     --------
+    >>> from frd import Frame
     >>> Frame(N=3, lmax=4).block(0)[:2, 0].round(6)
     array([ 0.986225, -0.157519])
     """

@@ -75,6 +75,8 @@ def transform(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd.linear import transform
     >>> R = transform(np.eye(3), lmax=2)
     >>> R @ np.array([np.sqrt(4 * np.pi), 0, 0, 0, 0, 0])  # the constant 1
     array([1., 1., 1.])
@@ -103,6 +105,18 @@ def gradient(xyz: Nodes | ArrayLike, lmax: int) -> LinearOperator:
     -------
     LinearOperator, shape (2M, K)
         It gives the M components ∂f/∂θ, and then the M components (∂f/∂λ) / sin θ.
+
+    Examples
+    --------
+    For f = cos²θ, the derivative ∂f/∂θ at θ = 45° is -1, and that along λ is 0.
+
+    >>> import numpy as np
+    >>> import frd
+    >>> nodes = frd.Nodes.gauss(2)
+    >>> c = frd.linear.from_harmonics(nodes.analysis(nodes.xyz[:, 2] ** 2, lmax=2))
+    >>> point = frd.sphere.from_angles([0], [np.pi / 4])
+    >>> np.allclose(frd.linear.gradient(point, lmax=2) @ c, [-1, 0])
+    True
     """
     return _operator(RealHarmonics(xyz, degrees(lmax), gradient=True))
 

@@ -43,6 +43,7 @@ def window(j: int, ell: ArrayLike) -> NDArray:
 
     Examples
     --------
+    >>> from frd.needlets import window
     >>> sum(window(j, [0, 6, 50]) ** 2 for j in range(5)).round(12)
     array([1., 1., 1.])
     """
@@ -84,6 +85,9 @@ class Needlets:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd import harmonics
+    >>> from frd.needlets import Needlets
     >>> c = harmonics.random(10, np.random.default_rng(0))
     >>> frame = Needlets(10)
     >>> np.allclose(frame.synthesis(frame.analysis(c)), c)

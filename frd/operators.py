@@ -29,6 +29,7 @@ def eigenvalue(ell: ArrayLike) -> NDArray:
 
     Examples
     --------
+    >>> from frd.operators import eigenvalue
     >>> eigenvalue([0, 1, 2, 4]).round(12)
     array([ 1.   ,  0.   , -0.5  ,  0.375])
     """
@@ -143,7 +144,7 @@ def LU(
 
 
 def sobolev_norm(c: NDArray, s: float) -> float:
-    """Return the H^s norm, the root of ``Σ (l + 1/2)^(2s) |c[l, m]|²``.
+    """Return the H^s norm, the root of :math:`Σ (l + 1/2)^{2s} |c[l, m]|^2`.
 
     Parameters
     ----------

@@ -52,7 +52,8 @@ def series(
 
     Examples
     --------
-    >>> from frd import harmonics
+    >>> from frd import Nodes, harmonics
+    >>> from frd.paper import series
     >>> nodes = Nodes.gauss(4)
     >>> g = nodes.xyz[:, 2] ** 2  # the transform of 1 - 2z²
     >>> c = series(nodes, g, N=200, lmax=4)

@@ -201,7 +201,7 @@ class GaussianField:
     """A random even polynomial, which has detail everywhere and is sparse nowhere.
 
     Its coefficients of degree l are independent, with a variance that falls like
-    ``(1 + (l/4)²)^(-decay/2)``.
+    (1 + (l/4)²)^(-decay/2).
 
     Parameters
     ----------
@@ -265,6 +265,7 @@ class Function:
 
     Examples
     --------
+    >>> from frd.phantoms import Function
     >>> f = Function(lambda xyz: xyz[:, 2] ** 2)
     >>> f.transform([[1, 0, 0], [0, 0, 1]]).round(12)
     array([0.5, 0. ])

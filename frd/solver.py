@@ -63,6 +63,8 @@ class Solver:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd import Nodes, Solver
     >>> nodes = Nodes.gauss(4)
     >>> x, y, z = nodes.xyz.T
     >>> rec = Solver(nodes).solve(z**2 + x * y)
@@ -296,6 +298,8 @@ def invert(xyz: Nodes | ArrayLike, g: ArrayLike, **options: Any) -> Reconstructi
     --------
     The function z² is the transform of f = 1 - 2z², which is -1 at the north pole.
 
+    >>> import numpy as np
+    >>> from frd import invert
     >>> rng = np.random.default_rng(0)
     >>> xyz = rng.normal(size=(300, 3))
     >>> xyz /= np.linalg.norm(xyz, axis=1, keepdims=True)

@@ -44,6 +44,7 @@ class SummedFrame:
 
     Examples
     --------
+    >>> from frd import Nodes, SummedFrame, harmonics
     >>> frame = SummedFrame(Nodes.gauss(4), N=5, lmax=4)
     >>> g = harmonics.zeros(4)
     >>> g[2, 1] = 1  # R multiplies degree 2 by -1/2

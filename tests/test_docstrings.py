@@ -1,11 +1,16 @@
-"""Every function in docs/api.md documents its parameters and its result."""
+"""Public functions document their parameters, and all examples run when pasted."""
 
+import doctest
 import importlib
 import inspect
+import pkgutil
 import re
 
+import matplotlib as mpl
 import pytest
 import released
+
+import frd
 
 
 def public_functions():
@@ -39,3 +44,19 @@ def test_a_docstring_matches_its_signature(name):
     }
     has_result = bool(re.search(r"^(Returns|Yields)\n-", text, re.MULTILINE))
     assert has_result == (signature.return_annotation is not None)
+
+
+def examples():
+    for module in pkgutil.walk_packages(frd.__path__, "frd."):
+        if module.name != "frd.__main__":
+            loaded = importlib.import_module(module.name)
+            found = doctest.DocTestFinder().find(loaded, globs={})
+            yield from (each for each in found if each.examples)
+
+
+@pytest.mark.parametrize("example", list(examples()), ids=lambda each: each.name)
+def test_an_example_runs_in_an_empty_namespace(example):
+    report = []
+    with mpl.rc_context():  # a Report sets the project's style
+        result = doctest.DocTestRunner().run(example, out=report.append)
+    assert not result.failed, "".join(report)

@@ -34,6 +34,7 @@ def stick(ell: ArrayLike, bD: float) -> NDArray:
 
     Examples
     --------
+    >>> from frd.mri import stick
     >>> (stick([2, 4], 1000) / stick(0, 1000)).round(2)
     array([-0.5 ,  0.37])
     """
@@ -62,6 +63,8 @@ def remove_floor(signal: NDArray, noise: float) -> NDArray:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd.mri import remove_floor
     >>> remove_floor(np.array([0.5, 3.0]), noise=2.0)
     array([0., 1.])
     """

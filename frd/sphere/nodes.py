@@ -64,6 +64,8 @@ class Nodes:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd import Nodes
     >>> Nodes(np.r_[np.eye(3), -np.eye(3)])
     Nodes(6 points, exact to degree 3)
     """

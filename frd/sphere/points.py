@@ -72,6 +72,8 @@ def from_angles(azimuth: ArrayLike, colatitude: ArrayLike) -> NDArray:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from frd.sphere import from_angles
     >>> from_angles(0, np.pi / 2).round(12)
     array([1., 0., 0.])
     """

@@ -36,6 +36,7 @@ def sense(text: str, kind: str) -> int | None:
 
     It is 0 if the text mentions no point of the compass, and None if it is unclear.
 
+    >>> from frd.tables.compass import sense
     >>> [sense(text, "azimuth") for text in ("°W", "-West", "E/W", "deg", "from N")]
     [-1, 1, 1, 0, None]
     """

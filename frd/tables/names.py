@@ -60,6 +60,7 @@ def _plain(text: str) -> str:
 def parse(name: str) -> tuple[str, str | None]:
     """Return a name without case, punctuation and unit, and that unit.
 
+    >>> from frd.tables.names import parse
     >>> parse("Latitude (°N)"), parse("colat_rad"), parse("X [mm]")
     (('latitude', 'degrees'), ('colat', 'radians'), ('x', 'mm'))
     """

@@ -189,6 +189,19 @@ class Reconstruction:
         -------
         array, shape (..., P)
             The standard deviation at each point.
+
+        Examples
+        --------
+        The data are the transform of 1 - 2z², which is -1 at the pole.
+
+        >>> import numpy as np
+        >>> import frd
+        >>> xyz = frd.sphere.fibonacci(300)
+        >>> g = xyz[:, 2] ** 2 + 0.1 * np.random.default_rng(0).normal(size=300)
+        >>> rec = frd.invert(xyz, g)
+        >>> pole = [0, 0, 1]
+        >>> print(f"{rec(pole):.2f} ± {rec.uncertainty(pole):.2f}")
+        -0.98 ± 0.03
         """
         points, flat, variance = self._blank(xyz)
         for group in self._selector.by_pipeline(self._solved if flat.size else []):
