@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from hatchling.builders.sdist import SdistBuilder
+from sphinx import addnodes
 
+from frd import __version__
 from frd.cli.reproduce import packaged
 
 project, author, root_doc = "frd", "The frd developers", "README"
@@ -23,6 +26,7 @@ extensions = [
     "sphinx.ext.mathjax",
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
+    "sphinx_copybutton",
 ]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -32,13 +36,43 @@ nb_execution_mode = "off"
 nb_render_markdown_format = "myst"  # for the tables among the outputs
 highlight_language = "python"
 default_role = "py:obj"  # a name in backquotes is a link, if the API has it
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_default_options = {"member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 html_theme, html_title = "furo", "frd"
-html_static_path, html_css_files = ["static"], ["tables.css"]
+html_static_path = ["static"]
+html_css_files, html_js_files = ["narrow.css"], ["narrow.js"]
+copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
+copybutton_selector = ":not(.output) > div.highlight pre"
 html_show_copyright = html_copy_source = False
 
+ARCHIVE = f"funk_radon_frames-{__version__}.tar.gz"
+#: A subscript or a superscript in a docstring, as in b_{n,k}, P_l, H^s or x^(1/2).
+INDEX = re.compile(r"(_\{.*?\}|(?<=\w)_\w(?![a-z0-9])|\^\(.*?\)|\^\w+)")
+VERBATIM = (
+    nodes.FixedTextElement,
+    nodes.literal,
+    nodes.math,
+    addnodes.literal_strong,
+    addnodes.desc_sig_element,
+)
+#: In the site, this replaces the comment <!--archive--> of the page on installing.
+DOWNLOAD = f"""
+<a href="../{ARCHIVE}" download>Download the source archive</a>. It holds the package,
+the notebooks and the Makefile. In the folder of the download, with Python 3.11 or
+later:
+
+```sh
+python3 -m venv frd-env
+source frd-env/bin/activate
+pip install "./{ARCHIVE}[notebooks,mri]"
+jupyter lab
+```
+
+Each notebook's page has a download link. Save the notebook in that folder, and open it
+in JupyterLab. For the commands below, `tar xzf {ARCHIVE}` gives a folder that serves as
+a clone.
+"""
 NAVIGATION = """
 ```{toctree}
 :caption: Docs
@@ -68,6 +102,21 @@ def add_navigation(app: Any, name: str, source: list[str]) -> None:
     source[0] += NAVIGATION
 
 
+def offer_downloads(app: Any, name: str, source: list[str]) -> None:
+    """Link to the source archive, and on a notebook's page to the notebook."""
+    if not name.startswith("notebooks/"):
+        source[0] = source[0].replace("<!--archive-->", DOWNLOAD)
+        return
+    notebook = json.loads(source[0])
+    links = (
+        f"{{download}}`Download this notebook <{Path(name).name}.ipynb>`. "
+        "To run it, [install frd](../docs/running.md#installing)."
+    )
+    title, _, text = "".join(notebook["cells"][0]["source"]).partition("\n")
+    notebook["cells"][0]["source"] = f"{title}\n\n{links}\n\n{text}"
+    source[0] = json.dumps(notebook)
+
+
 def fold_checks(app: Any, name: str, source: list[str]) -> None:
     """Fold the cells with the tag `check`, under a label of their own."""
     if not name.startswith("notebooks/"):
@@ -95,6 +144,23 @@ def describe_figures(app: Any, tree: nodes.document) -> None:
         image["alt"] = figure["metadata"]["image/png"]["alt"]
 
 
+def typeset_indices(app: Any, tree: nodes.document) -> None:
+    """Set subscripts and superscripts, which docstrings write as plain text."""
+    if Path(tree["source"]).name != "api.md":
+        return
+    for text in list(tree.findall(nodes.Text)):
+        if isinstance(text.parent, VERBATIM):
+            continue
+        pieces: list[nodes.Node] = []
+        for number, piece in enumerate(INDEX.split(text.astext())):
+            if number % 2:
+                kind = nodes.subscript if piece[0] == "_" else nodes.superscript
+                pieces.append(kind(text=piece[1:].strip("{}()")))
+            else:
+                pieces.append(nodes.Text(piece))
+        text.parent.replace(text, pieces)
+
+
 def link_short_name(app: Any, env: Any, node: Any, text: nodes.Element) -> Any:
     """Resolve a name such as `Frame` in the docstrings of any module."""
     if node.get("refdomain") != "py":
@@ -112,10 +178,19 @@ def add_index(app: Any, error: Exception | None) -> None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
+def add_archive(app: Any, error: Exception | None) -> None:
+    """Put the source distribution into the site. pyproject.toml lists its files."""
+    if error is None:
+        list(SdistBuilder(str(app.srcdir)).build(directory=str(app.outdir)))
+
+
 def setup(app: Any) -> None:
     """Register the hooks."""
     app.connect("source-read", add_navigation)
+    app.connect("source-read", offer_downloads)
     app.connect("source-read", fold_checks)
+    app.connect("doctree-read", typeset_indices)
     app.connect("doctree-read", describe_figures)
     app.connect("missing-reference", link_short_name)
     app.connect("build-finished", add_index)
+    app.connect("build-finished", add_archive)
