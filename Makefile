@@ -30,7 +30,7 @@ NAMES := $(basename $(shell ls notebooks | grep -E $(PATTERN)))
 STAMPS := $(NAMES:%=build/stamps/%)
 SOURCES := $(wildcard frd/*.py frd/*/*.py frd/*/*/*.py frd/sphere/data/*)
 
-.PHONY: help figures stamps sweep test quick oldest lint lab html benchmark conda-check dist-check design clean FORCE
+.PHONY: help figures stamps sweep test quick oldest lint lab html site-check benchmark conda-check dist-check design clean FORCE
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
@@ -47,17 +47,17 @@ sweep: $(INSTALLED) ## Run notebook 04 over a grid of N and noise levels, into b
 	$(PY) notebooks/sweep.py build/sweep
 
 test: lint ## Run the linters, the unit tests and nbval
-	$(PYTEST) --dist loadfile --nbval --nbval-current-env $(NAMES:%=notebooks/%.ipynb) tests frd
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env $(NAMES:%=notebooks/%.ipynb) tests
 
 quick: $(INSTALLED) ## Run the quick unit tests alone
-	$(PYTEST) -m "not slow" tests frd
+	$(PYTEST) -m "not slow" tests
 
 oldest: ## Run the unit tests on the oldest versions that pyproject.toml admits
 	@mkdir -p build
 	$(PYTHON) -m venv --clear build/oldest
 	$(PYTHON) tests/oldest.py > build/oldest/pins.txt
 	build/oldest/bin/python -m pip install -q --no-compile -c build/oldest/pins.txt -e ".[notebooks,mri,test]"
-	$(subst $(PY),build/oldest/bin/python,$(PYTEST)) tests frd
+	$(subst $(PY),build/oldest/bin/python,$(PYTEST)) tests
 
 lint: $(INSTALLED) ## Run ruff, mypy and the contract on imports
 	$(PY) -m ruff check .
@@ -72,6 +72,9 @@ lab: $(INSTALLED) ## Open the notebooks in JupyterLab
 
 html: build/docs-$(KIND) ## Build the notebooks and docs/ into build/html
 	$(PY) -m sphinx -q -W --keep-going -c docs -d build/doctrees . build/html
+
+site-check: html ## Build the site, and check its downloads and its API page
+	$(PY) tests/site_check.py
 
 benchmark: build/bench-$(KIND) ## Time frd against its peers; NODES=FILE names Gräf's design
 	$(PY) -m benchmarks $(if $(NODES),"$(NODES)")

@@ -30,7 +30,7 @@ jobs:
       - run: make oldest
         if: matrix.python == '3.11'
       - run: make dist-check
-      - run: make html
+      - run: make site-check
 
   conda:
     runs-on: ubuntu-latest
