@@ -104,6 +104,11 @@ def fibre_ball(results: dict[str, Any]) -> list[str]:
         "MRtrix's. The peers' responses come from `dwi2response`, which is not timed. "
         "The ratio is that of the time to ours at our default degree, 16.",
         table("Scan | Program | Degree | Time | Ratio | Found | Error | Grey", rows),
+        "*Found* is the share of white-matter voxels with one peak within 20° of each "
+        "bundle, and no other peak. *Error* is the median relative error of their "
+        "fibre density, scaled to the integral 1. *Grey* is the median height of the "
+        "largest peak in grey matter, divided by that for a single bundle. It should "
+        "be 0.",
         "A volume of 145 × 174 × 145 voxels and 96 images, with the defaults, no mask "
         f"and all cores, takes {duration(brain['time'])} and {brain['memory']:.2f} GB. "
         f"Of its voxels, {brain['voxels']:,} are not empty.",

@@ -76,17 +76,16 @@ def _at_1000(**options: Any) -> dict[str, float]:
 def share(nodes: frd.Nodes) -> dict[str, float]:
     """The share of a solve that is spent inside ducc0's transforms."""
     g, solver, found = data(nodes.xyz, 256), ready(nodes), {}
-    batch = partial(solver.solve, g, 0)
-    for name, call in (
-        ("one", lambda: [solver.solve(x, 0) for x in g]),
-        ("batch", batch),
-    ):
-        seconds = race(call, rounds=3)[0]  # the profiler would slow all but ducc0
-        with Profile() as profile:
-            call()
-        entries = profile.getstats()
-        inside = sum(e.inlinetime for e in entries if "ducc0.nufft" in str(e.code))
-        found[name] = inside / seconds
+    for name, sets, rounds in ("one", g[0], 200), ("batch", g, 7):
+        call, shares = partial(solver.solve, sets, 0), []
+        for _ in range(rounds):  # in turns, so that a drift in speed cancels
+            seconds = timed(call)[1]  # the profiler would slow all but ducc0
+            with Profile() as profile:
+                call()
+            entries = profile.getstats()
+            inside = sum(e.inlinetime for e in entries if "ducc0.nufft" in str(e.code))
+            shares.append(inside / seconds)
+        found[name] = float(np.median(shares))
     return found
 
 
