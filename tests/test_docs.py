@@ -3,8 +3,13 @@
 import json
 import re
 import shlex
+import shutil
+import string
+import subprocess
+import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 import yaml
 
@@ -91,3 +96,44 @@ def test_the_citation_names_this_version_and_the_paper():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == frd.__version__
     assert f"(https://doi.org/{citation['preferred-citation']['doi']})" in README
+
+
+def dropped_by_github(text):
+    """Return the commands in formulas that are a backslash and a punctuation mark."""
+    prose = re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.DOTALL)
+    formulas = re.findall(r"\$\$.*?\$\$|\$.*?\$", prose, re.DOTALL)
+    return re.findall(rf"\\[{re.escape(string.punctuation)}]", " ".join(formulas))
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda p: p.name
+)
+def test_formulas_keep_their_backslashes_on_github(page):
+    assert not dropped_by_github(page.read_text("utf-8"))
+
+
+def test_a_backslash_that_github_drops_is_noticed():
+    assert dropped_by_github(r"$a\,b$, `$\;$` and $$\|f\rVert$$") == [r"\,", r"\|"]
+
+
+def test_the_readmes_bibtex_agrees_with_the_citation():
+    paper = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    paper = paper["preferred-citation"]
+    (entry,) = re.findall(r"```bibtex(.*?)```", README, re.DOTALL)
+    facts = [paper[key] for key in ("doi", "volume", "year", "start", "end")]
+    facts += [author["family-names"] for author in paper["authors"]]
+    assert all(str(fact) in entry for fact in facts)
+
+
+@pytest.mark.slow
+def test_the_recipe_for_a_class_removes_the_solutions_alone(tmp_path):
+    (tmp_path / "notebooks").mkdir()
+    original = shutil.copy(packaged()[1], tmp_path / "notebooks")
+    page = (ROOT / "docs/running.md").read_text("utf-8")
+    (options,) = re.findall(r"^jupyter nbconvert (.*?)```", page, re.M | re.DOTALL)
+    command = f"{shlex.quote(sys.executable)} -m nbconvert {options}"
+    subprocess.run(command, shell=True, check=True, cwd=tmp_path)
+    (copy,) = tmp_path.glob("class/*.ipynb")
+    before, after = (nbformat.read(path, 4).cells for path in (original, copy))
+    kept = [cell for cell in before if not cell.source.startswith("# Solution")]
+    assert after == kept != before
