@@ -52,7 +52,7 @@ def defined_in(module):
 def documented():
     """Yield the module and the name of all that docs/api.md lists."""
     page = (ROOT / "docs/api.md").read_text("utf-8")
-    for path in re.findall(r"auto(?:function|class):: ([\w.]+)", page):
+    for path in re.findall(r"auto(?:function|class|data):: ([\w.]+)", page):
         yield path.rsplit(".", 1)
     for path, members in re.findall(r"automodule:: (\S+)(?:\s+:members: (.*))?", page):
         module = importlib.import_module(path)
