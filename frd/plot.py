@@ -190,7 +190,7 @@ def maps(
             _wrapped(title, width, 10),
             _wrapped(note.replace(". ", ".\n"), width, 8),
         )
-        row += _LINE * size * max(text.count("\n") for text in titles) - 0.2 * is_small
+        row += _LINE * size * max(text.count("\n") for text in titles) - 0.1 * is_small
         head += _LINE * 10 * title.count("\n")
         foot += _LINE * 8 * note.count("\n") * for_print
 
