@@ -165,39 +165,14 @@ def maps(
         The figure.
     """
     crs = PROJECTIONS[checks.one_of(projection, "projection", PROJECTIONS)]
-    # Lengths are in inches: a cell holds a title, a map and its colour bar.
-    rows, flat = -(-len(panels) // columns), projection == "mollweide"
-    cell = min(10 / columns, 5 if flat else 3.3) if width is None else width / columns
-    if width is not None and not _MIN_CELL <= cell < np.inf:
-        raise ValueError(
-            f"A width of {width} inches does not suit {columns} columns of maps. Give "
-            f"each column at least {_MIN_CELL} inches, or use fewer columns."
-        )
-    is_small = width is not None and cell < _SMALL_CELL
-    has_rim = for_print and flat and not is_small
-    wide = cell - (0.15 if is_small or (flat and not for_print) else 0.5)
-    tall = wide / 2 if flat else wide
-
-    size = 8 if is_small else 10 if for_print else 11  # of the panels' titles
     titles = [panel.title for panel in panels]
+    layout = _layout(titles, columns, projection, title, for_print, width)
+    cell, wide, tall = layout.cell, layout.wide, layout.tall
+    rows = -(-len(panels) // columns)
+    figure = Figure((cell * columns, layout.row * rows + layout.foot + layout.head))
+    figure.suptitle(layout.title, y=1 - 0.1 / figure.get_figheight(), fontsize=10)
     if for_print:
-        titles = [f"({chr(ord('a') + i)}) {text}" for i, text in enumerate(titles)]
-    note = _GRID_LINES[projection]
-    row, head, foot = tall + 0.95, 0.3 * bool(title), 0.25 * for_print
-    if width is not None:  # wrap the text, and make room for its further lines
-        titles = [_wrapped(text, wide + 0.1, size) for text in titles]
-        title, note = (
-            _wrapped(title, width, 10),
-            _wrapped(note.replace(". ", ".\n"), width, 8),
-        )
-        row += _LINE * size * max(text.count("\n") for text in titles) - 0.1 * is_small
-        head += _LINE * 10 * title.count("\n")
-        foot += _LINE * 8 * note.count("\n") * for_print
-
-    figure = Figure((cell * columns, row * rows + foot + head))
-    figure.suptitle(title, y=1 - 0.1 / figure.get_figheight(), fontsize=10)
-    if for_print:
-        figure.supxlabel(note, fontsize=8)
+        figure.supxlabel(layout.note, fontsize=8)
     inches = np.tile(figure.get_size_inches(), 2)
     images = [_image(panel, projection, for_print) for panel in panels]
     for i, (panel, image) in enumerate(zip(panels, images)):
@@ -212,8 +187,8 @@ def maps(
             "vmax": top,
         }
         left = (i % columns + 0.5) * cell - wide / 2
-        left += 0.12 * has_rim  # room for the labels at the rim
-        bottom = (rows - 1 - i // columns) * row + 0.52 + foot
+        left += 0.12 * layout.has_rim  # room for the labels at the rim
+        bottom = (rows - 1 - i // columns) * layout.row + 0.52 + layout.foot
         box: Any = tuple((left, bottom, wide, tall) / inches)
         ax: Any = figure.add_axes(box, projection=crs)
         ax.set_global()
@@ -229,11 +204,11 @@ def maps(
                 x, y, area, image, edgecolors="0.3", linewidths=0.3, **colours
             )
         ax.plot(*_graticule(projection), color="0.45", linewidth=0.3, alpha=0.6)
-        ax.set_title(titles[i], fontsize=size)
-        if has_rim:
+        ax.set_title(layout.titles[i], fontsize=layout.size)
+        if layout.has_rim:
             _label_rim(ax)
         bar = ax.inset_axes((0.15, -0.2 / tall, 0.7, 0.09 / tall))
-        ticks = MaxNLocator(4 if 1e-3 < top < 1e5 and not is_small else 2)
+        ticks = MaxNLocator(4 if 1e-3 < top < 1e5 and not layout.is_small else 2)
         figure.colorbar(art, bar, orientation="horizontal", ticks=ticks, format=_TICKS)
         bar.tick_params(labelsize=8)
     return figure
@@ -337,6 +312,62 @@ def _colour_map(name: str) -> LinearSegmentedColormap:
     """Return a colour map with steps too fine to see."""
     colours = mpl.colormaps[name](np.linspace(0, 1, 256))
     return LinearSegmentedColormap.from_list(name, colours, 2047)
+
+
+class _Layout(NamedTuple):
+    """The lengths of a grid of maps, in inches, and its texts as they are set."""
+
+    cell: float  #: the width of a column
+    row: float  #: the height of a title, a map and its colour bar
+    wide: float  #: the width of a map
+    tall: float  #: its height
+    head: float  #: the room for `title`, above all maps
+    foot: float  #: the room for `note`, below them
+    title: str
+    note: str
+    titles: list[str]  #: of the panels
+    size: int  #: of those titles, in points
+    is_small: bool
+    has_rim: bool  #: whether the parallels are labelled
+
+
+def _layout(
+    titles: list[str],
+    columns: int,
+    projection: str,
+    title: str,
+    for_print: bool,
+    width: float | None,
+) -> _Layout:
+    """Lay out the figure of `maps`, whose panels have the `titles`."""
+    flat = projection == "mollweide"
+    cell = min(10 / columns, 5 if flat else 3.3) if width is None else width / columns
+    if width is not None and not _MIN_CELL <= cell < np.inf:
+        raise ValueError(
+            f"A width of {width} inches does not suit {columns} columns of maps. Give "
+            f"each column at least {_MIN_CELL} inches, or use fewer columns."
+        )
+    is_small = width is not None and cell < _SMALL_CELL
+    has_rim = for_print and flat and not is_small
+    wide = cell - (0.15 if is_small or (flat and not for_print) else 0.5)
+    tall = wide / 2 if flat else wide
+
+    size = 8 if is_small else 10 if for_print else 11  # of the panels' titles
+    if for_print:
+        titles = [f"({chr(ord('a') + i)}) {text}" for i, text in enumerate(titles)]
+    note = _GRID_LINES[projection]
+    row, head, foot = tall + 0.95, 0.3 * bool(title), 0.25 * for_print
+    if width is not None:  # wrap the text, and make room for its further lines
+        titles = [_wrapped(text, wide + 0.1, size) for text in titles]
+        title = _wrapped(title, width, 10)
+        note = _wrapped(note.replace(". ", ".\n"), width, 8)
+        row += _LINE * size * max(text.count("\n") for text in titles) - 0.1 * is_small
+        head += _LINE * 10 * title.count("\n")
+        foot += _LINE * 8 * note.count("\n") * for_print
+
+    return _Layout(
+        cell, row, wide, tall, head, foot, title, note, titles, size, is_small, has_rim
+    )
 
 
 def _wrapped(text: str, inches: float, size: float) -> str:
