@@ -340,20 +340,19 @@ class ModelSelection(Cached):
     @cached_property
     def _coefficient_form(self) -> CoefficientForm:
         """The coefficient form up to the degree of the power laws."""
-        model = self.power_laws
-        if isinstance(model, CoefficientForm):
-            return model
-        return CoefficientForm(model.xyz, model.precision, model.degree, self._settings)
+        return self._in_coefficient_form(self.power_laws.degree)
 
     @cached_property
     def _band_limits(self) -> CoefficientForm:
         """The form that fits the band limits. On few samples, it ends with them."""
+        return self._in_coefficient_form(self._max_limit)
+
+    def _in_coefficient_form(self, degree: int) -> CoefficientForm:
+        """Return `power_laws` if it has that form, or else a new fit up to `degree`."""
         model = self.power_laws
         if isinstance(model, CoefficientForm):
             return model
-        return CoefficientForm(
-            model.xyz, model.precision, self._max_limit, self._settings
-        )
+        return CoefficientForm(model.xyz, model.precision, degree, self._settings)
 
     @cached_property
     def _odd(self) -> OddPart:
