@@ -49,10 +49,8 @@ def parse(name: str, text: str, default: Any = None) -> Any:
         return None
     # The noise is a number or the name of a column, and "auto" stands for a number.
     is_number_or_text = default == "auto" or (name == "noise" and default is None)
-    if is_number_or_text:
-        for number in int, float:
-            with suppress(ValueError):
-                return number(text)
+    if is_number_or_text and (number := _number(text)) is not None:
+        return number
     is_text = isinstance(default, str) or (name in TEXTS and default is None)
     if is_text or is_number_or_text:
         is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
@@ -125,6 +123,14 @@ def _targets(statement: ast.stmt) -> list[str]:
     return []
 
 
+def _number(text: str) -> int | float | None:
+    """Read a number as Python does, or return None."""
+    for kind in int, float:
+        with suppress(ValueError):
+            return kind(text)
+    return None
+
+
 class _PlainLoader(yaml.SafeLoader):
     """Reads numbers as `int` and `float` do, and leaves dates and times as text.
 
@@ -133,9 +139,8 @@ class _PlainLoader(yaml.SafeLoader):
 
     def construct_object(self, node: Any, deep: bool = False) -> Any:
         if isinstance(node, yaml.ScalarNode) and node.style is None:  # not in quotes
-            for number in int, float:
-                with suppress(ValueError):
-                    return number(node.value)
+            if (number := _number(node.value)) is not None:
+                return number
             if ":" in node.value or node.tag.endswith(":timestamp"):
                 return node.value
         return super().construct_object(node, deep)
