@@ -102,34 +102,41 @@ def add_navigation(app: Any, name: str, source: list[str]) -> None:
     source[0] += NAVIGATION
 
 
-def offer_downloads(app: Any, name: str, source: list[str]) -> None:
-    """Link to the source archive, and on a notebook's page to the notebook."""
+def offer_archive(app: Any, name: str, source: list[str]) -> None:
+    """Put the link to the source archive where a page asks for it."""
     if not name.startswith("notebooks/"):
         source[0] = source[0].replace("<!--archive-->", DOWNLOAD)
+
+
+def prepare_notebook(app: Any, name: str, source: list[str]) -> None:
+    """Adapt the cells of a notebook to the site."""
+    if not name.startswith("notebooks/"):
         return
     notebook = json.loads(source[0])
-    links = (
-        f"{{download}}`Download this notebook <{Path(name).name}.ipynb>`. "
-        "To run it, [install frd](../docs/running.md#installing)."
-    )
-    title, _, text = "".join(notebook["cells"][0]["source"]).partition("\n")
-    notebook["cells"][0]["source"] = f"{title}\n\n{links}\n\n{text}"
+    offer_download(notebook["cells"][0], f"{Path(name).name}.ipynb")
+    fold_checks(notebook["cells"])
     source[0] = json.dumps(notebook)
 
 
-def fold_checks(app: Any, name: str, source: list[str]) -> None:
+def offer_download(first_cell: dict[str, Any], file: str) -> None:
+    """Link to the notebook's file, below its title."""
+    links = (
+        f"{{download}}`Download this notebook <{file}>`. "
+        "To run it, [install frd](../docs/running.md#installing)."
+    )
+    title, _, text = "".join(first_cell["source"]).partition("\n")
+    first_cell["source"] = f"{title}\n\n{links}\n\n{text}"
+
+
+def fold_checks(cells: list[dict[str, Any]]) -> None:
     """Fold the cells with the tag `check`, under a label of their own."""
-    if not name.startswith("notebooks/"):
-        return
-    notebook = json.loads(source[0])
     labels = {
         "code_prompt_show": "Show the check",
         "code_prompt_hide": "Hide the check",
     }
-    for cell in notebook["cells"]:
+    for cell in cells:
         if "check" in cell["metadata"].get("tags", []):
             cell["metadata"] |= {"tags": ["check", "hide-input"], "mystnb": labels}
-    source[0] = json.dumps(notebook)
 
 
 def describe_figures(app: Any, tree: nodes.document) -> None:
@@ -187,8 +194,8 @@ def add_archive(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     """Register the hooks."""
     app.connect("source-read", add_navigation)
-    app.connect("source-read", offer_downloads)
-    app.connect("source-read", fold_checks)
+    app.connect("source-read", offer_archive)
+    app.connect("source-read", prepare_notebook)
     app.connect("doctree-read", typeset_indices)
     app.connect("doctree-read", describe_figures)
     app.connect("missing-reference", link_short_name)
